@@ -1,0 +1,30 @@
+"""Sizes and rates past which input is refused. docs/formats.md lists them."""
+
+from edge_runtime.errors import InputError
+
+MIN_RATE_HZ = 100
+MAX_RATE_HZ = 2048
+MAX_SECONDS = 7 * 24 * 3600
+MAX_SIGNALS = 512
+MAX_RECORD_BYTES = 64 << 20
+MAX_LINE_CHARACTERS = 64 << 10
+MAX_TABLE_BYTES = 256 << 30
+MAX_GZIP_RATIO = 500
+MAX_XDF_BYTES = 2 << 30
+MAX_MODEL_BYTES = 256 << 20
+
+
+def check_rate(rate: float) -> None:
+    """Refuse a rate that cannot carry the pass-band, or that no EEG device uses."""
+    if not MIN_RATE_HZ * 0.995 <= rate <= MAX_RATE_HZ * 1.005:
+        raise InputError(
+            f"the sampling rate is {rate:g} Hz; export the signal at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
+        )
+
+
+def check_duration(seconds: float) -> None:
+    if not seconds <= MAX_SECONDS:
+        raise InputError(
+            f"it spans {seconds / 3600:.4g} hours, over the limit of {MAX_SECONDS // 3600}; "
+            "check its times, or split it"
+        )

@@ -1,0 +1,1 @@
+"""From named microvolts to model inputs. Files, streams and training share this code."""

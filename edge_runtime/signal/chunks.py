@@ -1,0 +1,36 @@
+"""What every source delivers: chunks of microvolts on one sample clock."""
+
+from dataclasses import dataclass
+
+from edge_runtime.arrays import Bits, Floats
+from edge_runtime.signal.electrodes import Channel
+
+# Bits of `Chunk.marks`: the source's own evidence against a sample.
+POOR_CONTACT = 1
+INTERPOLATED = 2
+MISTIMED = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    channels: tuple[Channel, ...]
+    rate: float
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples. A chunk that starts after the last one's `end` follows a gap."""
+
+    first: int  # samples since the recording began, lost ones included
+    microvolts: Floats  # channels x samples
+    marks: Bits  # channels x samples
+
+    @property
+    def end(self) -> int:
+        return self.first + int(self.microvolts.shape[1])
+
+    def between(self, first: int, end: int) -> "Chunk":
+        """The part from sample `first` up to `end`."""
+        first = max(first, self.first)
+        part = slice(first - self.first, max(0, end - self.first))
+        return Chunk(first, self.microvolts[:, part], self.marks[:, part])

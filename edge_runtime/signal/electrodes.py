@@ -1,0 +1,86 @@
+"""Electrode names: what a channel's label means, and where the electrode sits."""
+
+import math
+import re
+from dataclasses import dataclass
+
+EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
+
+# The 10-10 grid: row prefix -> angle from the vertex towards the nose, in degrees.
+_ROWS = {"Fp": 72, "AF": 54, "F": 36, "FC": 18, "C": 0, "CP": -18, "P": -36, "PO": -54, "O": -72}
+_TEMPORAL_PREFIX = {"FC": "FT", "C": "T", "CP": "TP"}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
+_EARS = ("A1", "A2", "M1", "M2")
+_COMMON_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "AVERAGE", "CAR", "CMS", "COM", "G2", "GND", "0"}
+
+
+def _grid() -> dict[str, tuple[float, float]]:
+    """Flat head-map positions: x to the right ear, y to the nose, 1 on the Fpz-T8-Oz ring."""
+    positions = {}
+    for row, angle in _ROWS.items():
+        middle, ring = angle / 72, math.radians(angle)
+        positions[f"{row}z"] = (0.0, middle)
+        for number in range(1, 3 if row in ("Fp", "O") else 11):
+            out = 1.0 if row in ("Fp", "O") else (number + 1) // 2 / 4
+            prefix = _TEMPORAL_PREFIX.get(row, row) if number >= 7 else row
+            x = out * math.cos(ring) * (-1 if number % 2 else 1)
+            positions[f"{prefix}{number}"] = (x, middle + out * (math.sin(ring) - middle))
+    return positions
+
+
+_POSITIONS = _grid()
+_BY_UPPER_CASE = {name.upper(): name for name in (*_POSITIONS, *_EARS)} | _OLD_NAMES
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The voltage of `electrode` against `reference`, which is empty for the device's own."""
+
+    electrode: str
+    reference: str = ""
+
+    @property
+    def name(self) -> str:
+        """The pair for a bipolar channel, otherwise the electrode."""
+        return self.label if self.reference in _POSITIONS else self.electrode
+
+    @property
+    def label(self) -> str:
+        """Text that `parse_label` reads back as this channel."""
+        return f"{self.electrode}-{self.reference}" if self.reference else self.electrode
+
+
+def parse_label(label: str) -> Channel | None:
+    """Read labels such as `EEG F7-REF`, `Fc5.` or `FP1-F7`; None for anything but an electrode."""
+    text = re.sub(r"[(\[][^)\]]*[)\]]", " ", label.upper().replace("Μ", "U"))  # noqa: RUF001
+    words = [
+        word for word in re.findall(r"[A-Z0-9]+", text) if word not in ("EEG", "VALUE", "RAW", "UV", "MV")
+    ]
+    if not words:
+        return None
+    first, *rest = words
+    electrode = _BY_UPPER_CASE.get(first.removeprefix("EEG"))
+    if electrode is None or (first.isdigit() and not rest):
+        return None
+    if len(rest) == 2 and rest[1].isdigit():  # mne numbers repeated labels: T8-P8-0
+        rest.pop()
+    if not rest or (len(rest) == 1 and rest[0] in _COMMON_REFERENCES):
+        return Channel(electrode)
+    if "".join(rest) in ("A1A2", "M1M2", "A12"):
+        return Channel(electrode)
+    reference = _BY_UPPER_CASE.get(rest[0]) if len(rest) == 1 else None
+    return Channel(electrode, reference) if reference and reference != electrode else None
+
+
+def position(node: str) -> tuple[float, float]:
+    """Where to draw an electrode, or the middle of a pair such as `F7-T7`."""
+    points = [_POSITIONS.get(name, (0.0, 0.0)) for name in node.split("-")]
+    return sum(x for x, _ in points) / len(points), sum(y for _, y in points) / len(points)
+
+
+LONGITUDINAL_PAIRS = (
+    *("Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fp1-F3", "F3-C3", "C3-P3", "P3-O1", "F3-F7"),
+    *("Fp2-F8", "F8-T8", "T8-P8", "P8-O2", "Fp2-F4", "F4-C4", "C4-P4", "P4-O2", "F4-F8"),
+    *("Fz-Cz", "Cz-Pz"),
+)
+EPOC_PAIRS = tuple(pair for pair in LONGITUDINAL_PAIRS if set(pair.split("-")) <= set(EPOC))

@@ -1,0 +1,89 @@
+"""Band-pass 0.5-45 Hz and resample to 128 Hz, in one FFT of each window.
+
+The filter is a zero-phase FIR exactly as long as the two margins, so inside the epoch the
+circular convolution equals filtering the continuous signal. Dropping the bins above 64 Hz
+is the anti-aliasing.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from edge_runtime.arrays import Array, Floats
+from edge_runtime.signal.epochs import MARGIN_SECONDS, Windows
+
+RATE_HZ = 128
+PASS_BAND_HZ = (0.5, 45.0)
+_MARGIN = round(MARGIN_SECONDS * RATE_HZ)
+_LARGEST_MICROVOLTS = 1e7  # far past any amplifier; keeps squares inside float32
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Filtered epochs x nodes at 128 Hz. Each view is computed once, when first asked for."""
+
+    window_spectrum: Array  # of the epoch with its margins
+    nodes: tuple[str, ...]
+
+    @property
+    def _window(self) -> int:
+        return 2 * (int(self.window_spectrum.shape[-1]) - 1)
+
+    @cached_property
+    def microvolts(self) -> Floats:
+        return np.fft.irfft(self.window_spectrum)[..., _MARGIN:-_MARGIN]
+
+    @cached_property
+    def power(self) -> Floats:
+        """Periodogram of each epoch, in µV² a bin: the bins sum to the mean square."""
+        spectrum = np.fft.rfft(self.microvolts, norm="forward")
+        return 2 * (spectrum.real**2 + spectrum.imag**2)
+
+    def bins(self, low_hz: float, high_hz: float) -> slice:
+        """The bins of `power` from `low_hz` up to, but not including, `high_hz`."""
+        seconds = self.microvolts.shape[-1] / RATE_HZ
+        return slice(int(np.ceil(low_hz * seconds)), int(np.ceil(high_hz * seconds)))
+
+    def analytic(self, low_hz: float = 0.0, high_hz: float = RATE_HZ / 2) -> Array:
+        """Half the analytic signal of one band. The margins absorb the transform's edge effects."""
+        band = slice(int(low_hz * self._window / RATE_HZ), int(high_hz * self._window / RATE_HZ))
+        spectrum = np.zeros((*self.window_spectrum.shape[:-1], self._window), np.complex64)
+        spectrum[..., band] = self.window_spectrum[..., band]
+        return np.fft.ifft(spectrum)[..., _MARGIN:-_MARGIN]
+
+
+def filter_taps() -> Floats:
+    """Hamming-windowed sinc band-pass. The taps sum to zero, so no offset or drift gets through."""
+    time = np.arange(-_MARGIN, _MARGIN + 1) / RATE_HZ
+    low, high = (np.sinc(2 * edge * time) * np.hamming(len(time)) for edge in PASS_BAND_HZ)
+    taps: Floats = high / high.sum() - low / low.sum()
+    return taps
+
+
+@cache
+def _response(window: int) -> Floats:
+    centred = np.roll(np.pad(filter_taps(), (0, window - 2 * _MARGIN - 1)), -_MARGIN)
+    return (np.fft.rfft(centred).real * window).astype(np.float32)
+
+
+def band_pass(windows: Windows, weights: Floats, nodes: tuple[str, ...]) -> Epochs:
+    """Derive `nodes` through `weights`, filter them and bring them to 128 Hz."""
+    signal = windows.microvolts
+    if not np.abs(signal).max() <= _LARGEST_MICROVOLTS:
+        signal = _made_finite(signal)
+    centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
+    source = np.fft.rfft(weights.astype(np.float32) @ centred, norm="forward")
+    response = _response(round(signal.shape[-1] / windows.rate) * RATE_HZ)
+    spectrum = np.zeros((*source.shape[:-1], len(response)), np.complex64)
+    shared = min(len(response), source.shape[-1])
+    spectrum[..., :shared] = source[..., :shared] * response[:shared]
+    return Epochs(spectrum, nodes)
+
+
+def _made_finite(signal: Floats) -> Floats:
+    """Fill missing samples with the channel's mean, so that one in a margin spoils nothing."""
+    known = np.isfinite(signal)
+    zeroed = np.where(known, signal, 0.0).clip(-_LARGEST_MICROVOLTS, _LARGEST_MICROVOLTS)
+    mean = zeroed.sum(axis=-1, keepdims=True) / np.maximum(1, known.sum(axis=-1, keepdims=True))
+    return np.where(known, zeroed, mean)

@@ -1,0 +1,114 @@
+"""The whole signal path: chunks in, judged and featured epochs out."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.errors import InputError
+from edge_runtime.limits import check_rate
+from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.electrodes import EPOC, parse_label
+from edge_runtime.signal.epochs import EpochCutter, Windows
+from edge_runtime.signal.features import BANDS_HZ, NODE_FEATURES, log_bands
+from edge_runtime.signal.filtering import PASS_BAND_HZ, RATE_HZ, band_pass
+from edge_runtime.signal.graphs import EDGE_FEATURES
+from edge_runtime.signal.montage import derive_montage
+from edge_runtime.signal.quality import QualityRules, find_faults, is_usable
+
+PROFILE = (*BANDS_HZ, "offset")  # log band powers and mean level in µV, each the median over nodes
+
+
+@dataclass(frozen=True)
+class SignalSpec:
+    """What a model expects to have been done to the signal."""
+
+    nodes: tuple[str, ...] = EPOC
+    any_montage: bool = False  # the network takes any number of nodes
+    min_derived_nodes: int = len(EPOC)
+    epoch_seconds: int = 5
+    step_seconds: int = 4
+    node_features: tuple[str, ...] = ("katz", "log_bands")
+    edge_features: tuple[str, ...] = ("plv",)
+    quality: QualityRules = field(default_factory=QualityRules)
+    ica_components: int = 0
+    rate_hz: int = RATE_HZ
+    pass_band_hz: tuple[float, ...] = PASS_BAND_HZ
+
+    def __post_init__(self) -> None:
+        for names, known in ((self.node_features, NODE_FEATURES), (self.edge_features, EDGE_FEATURES)):
+            if not names or not set(names) <= set(known):
+                raise InputError(f"unknown features {list(names)}; this release has {', '.join(known)}")
+        if (self.rate_hz, self.pass_band_hz) != (RATE_HZ, PASS_BAND_HZ):
+            raise InputError(f"unknown preprocessing; this release has {PASS_BAND_HZ} Hz at {RATE_HZ} Hz")
+        if not 2 <= self.epoch_seconds <= 120 or not 1 <= self.step_seconds <= self.epoch_seconds:
+            raise InputError("epochs must last 2 to 120 s, at a step from 1 s to their length")
+        pairs = {node.count("-") for node in self.nodes}
+        if pairs not in ({0}, {1}) or not all(map(parse_label, self.nodes)) or self.min_derived_nodes < 2:
+            raise InputError("the nodes must be two or more electrodes, or two or more bipolar pairs")
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """A batch of epochs as a model takes them. The first axis is the epoch."""
+
+    starts: Floats
+    faults: Array
+    usable: Bools
+    nodes: Floats
+    edges: Floats
+    profile: Floats
+
+
+def link_mask(faults: Array) -> Floats:
+    """1 where both nodes are sound; the diagonal marks the nodes themselves."""
+    sound = faults == 0
+    return np.asarray(sound[..., :, None] & sound[..., None, :], np.float32)
+
+
+class Frontend:
+    def __init__(self, spec: SignalSpec, layout: Layout) -> None:
+        self.spec = spec
+        self.montage = derive_montage(
+            layout.channels, spec.nodes, spec.min_derived_nodes, keep_absent=not spec.any_montage
+        )
+        check_rate(layout.rate)
+        self._cutter = EpochCutter(layout.rate, self.montage.sources, spec.epoch_seconds, spec.step_seconds)
+
+    def push(self, chunk: Chunk) -> list[Graphs]:
+        return [self._graphs(windows) for windows in self._cutter.push(chunk)]
+
+    def flush(self) -> list[Graphs]:
+        return [self._graphs(windows) for windows in self._cutter.flush()]
+
+    def run(self, chunks: Iterable[Chunk]) -> Iterator[Graphs]:
+        for chunk in chunks:
+            yield from self.push(chunk)
+        yield from self.flush()
+
+    def _graphs(self, windows: Windows) -> Graphs:
+        spec, weights = self.spec, self.montage.weights
+        epochs = band_pass(windows, weights, self.montage.nodes)
+        faults = find_faults(windows, weights, epochs, spec.quality)
+        if spec.ica_components:
+            from edge_runtime.signal.ica import clean
+
+            epochs = clean(epochs, faults == 0, spec.ica_components)
+        profile = np.empty((*faults.shape, len(PROFILE)), np.float32)
+        profile[..., :-1] = log_bands(epochs)
+        profile[..., -1] = np.nan_to_num(windows.inner[..., 0]).clip(-1e7, 1e7) @ weights.T
+        return Graphs(
+            windows.starts,
+            faults,
+            is_usable(faults, spec.quality),
+            np.concatenate([NODE_FEATURES[name](epochs) for name in spec.node_features], -1, dtype="f4"),
+            np.concatenate([EDGE_FEATURES[name](epochs) for name in spec.edge_features], -1, dtype="f4"),
+            _median_of_sound_nodes(profile, faults == 0),
+        )
+
+
+def _median_of_sound_nodes(values: Floats, sound: Bools) -> Floats:
+    ordered = np.sort(np.where(sound[..., None], values, np.inf), axis=1)
+    middle = ordered[np.arange(len(values)), np.maximum(sound.sum(axis=1) - 1, 0) // 2]
+    return np.where(np.isfinite(middle), middle, 0)

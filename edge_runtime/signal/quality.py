@@ -1,0 +1,130 @@
+"""Judge each node of each epoch. The limits belong to the model; see docs/models.md."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+
+from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.signal import chunks
+from edge_runtime.signal.epochs import Windows
+from edge_runtime.signal.filtering import Epochs
+
+
+class Fault(IntFlag):
+    NAN = 1
+    FLAT = 2
+    SATURATED = 4
+    HUGE_SWING = 8
+    NOT_EEG = 16
+    POOR_CONTACT = 32
+    INTERPOLATED = 64
+    MISTIMED = 128
+    ABSENT = 256
+    BRIDGED = 512
+
+
+FAULT_NAMES = {
+    Fault.NAN: "NaN",
+    Fault.FLAT: "flat",
+    Fault.SATURATED: "saturated",
+    Fault.HUGE_SWING: "huge swing",
+    Fault.NOT_EEG: "not EEG-like",
+    Fault.POOR_CONTACT: "poor contact",
+    Fault.INTERPOLATED: "interpolated samples",
+    Fault.MISTIMED: "rate contradicted by timestamps",
+    Fault.BRIDGED: "copy of another channel",
+}
+# These belong to one electrode, and say nothing against the rest of the epoch.
+ELECTRODE_FAULTS = Fault.FLAT | Fault.NOT_EEG | Fault.POOR_CONTACT | Fault.ABSENT | Fault.BRIDGED
+
+_FLAT_RMS_MICROVOLTS = 0.5  # one step of the EPOC's converter
+_SATURATED_SHARE = 0.05
+_INTERPOLATED_SHARE = 0.05
+_TONE_SHARE = 0.97
+_BRIDGED_CORRELATION = 0.99999
+
+
+@dataclass(frozen=True)
+class QualityRules:
+    max_swing_uv: float = 500.0  # peak to peak, after filtering
+    max_whiteness: float = 0.6  # power density at 30-44 Hz over that at 1-13 Hz; white noise has 1
+    max_ignored_nodes: int = 2
+    min_nodes: int = 12
+    ignore_any_fault: bool = False  # otherwise only ELECTRODE_FAULTS let a node be ignored
+
+
+def find_faults(windows: Windows, weights: Floats, epochs: Epochs, rules: QualityRules) -> Array:
+    """`Fault` bits, epochs x nodes."""
+    # A pair hides a dead electrode behind its live partner, so sources are judged before derivation.
+    by_source = _source_faults(windows)[:, None, :] * (weights != 0)
+    faults = np.bitwise_or.reduce(by_source, axis=-1)
+
+    power = epochs.power
+    total = power.sum(axis=-1)
+    slow, fast = (power[..., epochs.bins(*band)].mean(axis=-1) for band in ((1, 13), (30, 44)))
+    faults |= _bit(total < _FLAT_RMS_MICROVOLTS**2, Fault.FLAT)
+    alive = (faults & int(Fault.FLAT | Fault.NAN)) == 0
+    faults |= _bit(np.ptp(epochs.microvolts, axis=-1) > rules.max_swing_uv, Fault.HUGE_SWING)
+    faults |= _bit(alive & ((fast > rules.max_whiteness * slow) | _is_tone(power, total)), Fault.NOT_EEG)
+    if not any("-" in node for node in epochs.nodes):
+        faults |= _bit(alive & _is_copy(epochs.microvolts), Fault.BRIDGED)
+    faults[:, ~weights.any(axis=1)] = Fault.ABSENT
+    return np.asarray(faults)
+
+
+def is_usable(faults: Array, rules: QualityRules) -> Bools:
+    """Which epochs can be scored, with their faulty nodes ignored."""
+    good = (faults == 0).sum(axis=1)
+    bad = ((faults != 0) & (faults != int(Fault.ABSENT))).sum(axis=1)
+    usable: Bools = (good >= rules.min_nodes) & (bad <= rules.max_ignored_nodes) & (good > bad)
+    if not rules.ignore_any_fault:
+        # A dry electrode also swings; that does not count against the others.
+        usable &= ((faults == 0) | (faults & int(ELECTRODE_FAULTS) != 0)).all(axis=1)
+    return usable
+
+
+def describe(faults: Array, nodes: Sequence[str]) -> list[str]:
+    """One epoch's faults in words, such as `flat: T7 T8`."""
+    found = {name: np.flatnonzero(faults & int(fault)) for fault, name in FAULT_NAMES.items()}
+    return [f"{name}: {' '.join(nodes[i] for i in where)}" for name, where in found.items() if len(where)]
+
+
+def _bit(condition: Bools, fault: Fault) -> Array:
+    return condition * np.uint16(fault)
+
+
+def _source_faults(windows: Windows) -> Array:
+    raw = windows.inner
+    samples = raw.shape[-1]
+    high, low = raw.max(axis=-1, keepdims=True), raw.min(axis=-1, keepdims=True)
+    missing = ~(np.isfinite(high) & np.isfinite(low))[..., 0]
+    second = round(windows.rate)
+    stuck = raw[..., : samples // second * second].reshape(*raw.shape[:2], -1, second)
+    flat = (stuck == stuck[..., :1]).all(axis=-1).any(axis=-1)
+    railed = ((raw == high) | (raw == low)).sum(axis=-1) > _SATURATED_SHARE * samples
+    faults = _bit(missing, Fault.NAN) | _bit(flat, Fault.FLAT) | _bit(railed & ~flat, Fault.SATURATED)
+    if windows.marks.any():
+        for mark, share, fault in (
+            (chunks.POOR_CONTACT, 0.5, Fault.POOR_CONTACT),
+            (chunks.INTERPOLATED, _INTERPOLATED_SHARE, Fault.INTERPOLATED),
+            (chunks.MISTIMED, 0.0, Fault.MISTIMED),
+        ):
+            faults |= _bit(np.count_nonzero(windows.marks & mark, axis=-1) > share * samples, fault)
+    return np.asarray(faults)
+
+
+def _is_tone(power: Floats, total: Floats) -> Bools:
+    """A test signal: nearly all power within a few bins of one peak, and none far from it."""
+    near = np.clip(power.argmax(axis=-1)[..., None] + np.arange(-7, 8), 0, power.shape[-1] - 1)
+    tone: Bools = np.take_along_axis(power, near, axis=-1).sum(axis=-1) > _TONE_SHARE * total
+    return tone & (near[..., 0] > 7)  # drift and blinks also have one peak, at the lowest bins
+
+
+def _is_copy(signal: Floats) -> Bools:
+    product = signal @ signal.swapaxes(-1, -2)
+    norm = np.sqrt(np.diagonal(product, axis1=-1, axis2=-2))
+    same = product > _BRIDGED_CORRELATION * norm[..., None] * norm[..., None, :]
+    copied: Bools = same.sum(axis=-1) > 1
+    return copied
