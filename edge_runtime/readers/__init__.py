@@ -1,0 +1,1 @@
+"""Files in, chunks out. `formats.open_recording` is the way in."""

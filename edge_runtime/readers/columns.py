@@ -1,0 +1,90 @@
+"""What each labelled column is: an electrode, the headset's evidence, or neither."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_runtime.arrays import Bits, Floats
+from edge_runtime.readers.recording import SignalInfo
+from edge_runtime.signal import chunks
+from edge_runtime.signal.electrodes import Channel, parse_label
+
+_POOR_CONTACT = 1.5  # Emotiv grades contact 0 (none), 1 (very poor), 2 (poor), 3 (fair), 4 (good)
+
+
+@dataclass
+class Columns:
+    """Indices into the source's columns."""
+
+    electrodes: dict[Channel, int] = field(default_factory=dict)
+    contact: dict[str, int] = field(default_factory=dict)
+    counter: int | None = None
+    interpolated: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return tuple(self.electrodes)
+
+    def roles(self) -> dict[int, str]:
+        roles = {index: channel.label for channel, index in self.electrodes.items()}
+        roles |= {index: f"contact quality of {name}" for name, index in self.contact.items()}
+        extras = ((self.counter, "sample counter"), (self.interpolated, "interpolation flag"))
+        return roles | {index: role for index, role in extras if index is not None}
+
+    def describe(self, labels: Sequence[str], rates: Sequence[float], units: Sequence[str]) -> list[SignalInfo]:
+        roles = self.roles()
+        rows = enumerate(zip(labels, rates, units, strict=True))
+        return [SignalInfo(*row, roles.get(index, "")) for index, row in rows]
+
+    def marks(self, column: Callable[[int], Floats], samples: int) -> Bits:
+        """The headset's evidence against each sample of each electrode."""
+        marks = np.zeros((len(self.electrodes), samples), np.uint8)
+        for row, channel in zip(marks, self.electrodes, strict=True):
+            if channel.electrode in self.contact:
+                row |= contact_marks(column(self.contact[channel.electrode]))
+        if self.interpolated is not None:
+            marks |= (column(self.interpolated) > 0.5) * np.uint8(chunks.INTERPOLATED)
+        return marks
+
+
+def contact_marks(grades: Floats) -> Bits:
+    return (grades < _POOR_CONTACT) * np.uint8(chunks.POOR_CONTACT)
+
+
+def assign_columns(labels: Sequence[str], same: Callable[[int, int], bool] = lambda a, b: False) -> Columns:
+    """Sort out `labels`. An electrode named twice is kept only if `same` finds the samples equal."""
+    columns = Columns()
+    ambiguous: dict[Channel, None] = {}
+    for index, label in enumerate(labels):
+        word = re.sub(r"^EEG[ ._]", "", label.strip().upper())
+        if word == "COUNTER":
+            columns.counter = index
+        elif word in ("INTERPOLATED", "INTERPOLATE"):
+            columns.interpolated = index
+        elif re.match(r"CQ[ ._]", word):
+            if graded := parse_label(word[3:]):
+                columns.contact[graded.electrode] = index
+        elif channel := parse_label(label):
+            first = columns.electrodes.setdefault(channel, index)
+            if first != index and not same(first, index):
+                ambiguous[channel] = None
+    for channel in ambiguous:
+        del columns.electrodes[channel]
+        columns.notes.append(
+            f"Duplicate label: {channel.label} names different signals, so none of them is used; rename one."
+        )
+    names = {channel.electrode for channel in columns.electrodes}
+    columns.contact = {name: index for name, index in columns.contact.items() if name in names}
+    return columns
+
+
+def is_contact_stream(stream_type: str) -> bool:
+    return re.sub(r"\W|_", "", stream_type).lower() == "contactquality"
+
+
+def is_eeg_stream(stream_type: str, labels: Sequence[str]) -> bool:
+    """By its labels, since senders disagree on types. Quality streams name electrodes too."""
+    return "quality" not in stream_type.lower() and sum(parse_label(label) is not None for label in labels) >= 2

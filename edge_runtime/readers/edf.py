@@ -1,0 +1,244 @@
+"""EDF, EDF+ and BDF, a block of records at a time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime import limits
+from edge_runtime.arrays import Floats, Ints
+from edge_runtime.errors import InputError
+from edge_runtime.readers import edf_damage, exam_marks, testbench
+from edge_runtime.readers.columns import assign_columns
+from edge_runtime.readers.edf_header import Header, SignalHeader, read_header
+from edge_runtime.readers.recording import Recording
+from edge_runtime.readers.timeline import Timeline
+from edge_runtime.readers.units import infer_unit, microvolts_per
+from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.electrodes import parse_label
+
+_BLOCK_BYTES = 400_000
+
+
+class _Block:
+    """Consecutive records, decoded as their signals are asked for."""
+
+    def __init__(self, header: Header, raw: bytes) -> None:
+        self.raw = raw
+        self.records = len(raw) // header.record_bytes
+        self._header = header
+        self._signals = header.decode(raw).signals
+
+    def digital(self, index: int) -> Ints:
+        return np.asarray(self._signals[index].digital)
+
+    def physical(self, index: int) -> Floats:
+        signal = self._header.signals[index]
+        return (self.digital(index) - signal.digital[0]) * signal.gain + signal.physical[0]
+
+
+class _EdfReader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            self._header = header = read_header(file)
+        if header.exam_version not in (None, exam_marks.VERSION):
+            raise InputError(f"it is a stored exam of format {header.exam_version}; update edge-eeg")
+        self._notes: list[str] = []
+        self._count_records(path.stat().st_size - header.size)
+        self._block_records = max(1, _BLOCK_BYTES // header.record_bytes)
+        first = self._block(0, min(self._records, self._block_records))
+        self._columns = assign_columns(
+            self._usable_labels(), lambda a, b: np.array_equal(first.physical(a), first.physical(b))
+        )
+        self._electrodes = list(self._columns.electrodes.values())
+        used = [header.signals[index] for index in self._electrodes]
+        self._samples = max(signal.samples for signal in used or header.signals if not signal.is_annotation)
+        self._rate = self._samples / header.record_seconds
+        self._wrapped = [index for index in self._electrodes if self._is_wrapped(header.signals[index])]
+        self._scales = self._unit_scales(first)
+        if self._wrapped:
+            self._notes.append(testbench.repair_note([header.signals[i].label for i in self._wrapped]))
+        if slower := [signal.label for signal in used if signal.samples < self._samples]:
+            self._notes.append(f"Mixed rates: {', '.join(slower)} resampled to {self._rate:g} Hz.")
+        labels = [signal.label for signal in header.signals]
+        self._exam_words = [
+            labels.index(label)
+            for label in exam_marks.mark_labels(len(used))
+            if label in labels and header.signals[labels.index(label)].samples == self._samples
+        ]
+        if not header.exam_version or len(self._exam_words) < len(exam_marks.mark_labels(len(used))):
+            self._exam_words = []
+
+    def recording(self) -> Recording:
+        signals, seconds = self._header.signals, self._header.record_seconds
+        described = self._columns.describe(
+            [s.label for s in signals], [s.samples / seconds for s in signals], [s.unit for s in signals]
+        )
+        layout = Layout(self._columns.channels, self._rate)
+        notes = self._notes + self._columns.notes
+        return Recording(self._header.format, layout, described, self._read, notes, self._records * seconds)
+
+    def _count_records(self, data_bytes: int) -> None:
+        header = self._header
+        self._records, spare = divmod(data_bytes, header.record_bytes)
+        declared = header.declared_records
+        self._suspect = bool(spare) or declared not in (-1, self._records)
+        if self._records < 1:
+            raise InputError("it holds no complete data record; copy or export the file again")
+        limits.check_duration(self._records * header.record_seconds)
+        if declared == -1:
+            self._notes.append(f"The file was not closed; read its {self._records} complete records.")
+        elif self._suspect:
+            self._notes.append(
+                f"The file's length does not match its header ({declared} records declared); "
+                f"read its {self._records} complete records."
+            )
+
+    def _usable_labels(self) -> list[str]:
+        """The labels, blank for signals that cannot be used."""
+        signals, seconds = self._header.signals, self._header.record_seconds
+        fastest = max((signal.samples for signal in signals if parse_label(signal.label)), default=0)
+        labels = []
+        for signal in signals:
+            cause = ""
+            if not signal.samples or not signal.gain or not abs(signal.physical[0]) + abs(signal.digital[0]) < 1e12:
+                cause = "it has no samples or no valid range"
+            elif parse_label(signal.label) and signal.samples < min(fastest, limits.MIN_RATE_HZ * seconds):
+                cause = f"its rate is only {signal.samples / seconds:g} Hz"
+            if cause and parse_label(signal.label):
+                self._notes.append(f"Left out {signal.label}: {cause}.")
+            labels.append("" if cause else signal.label)
+        return labels
+
+    def _is_wrapped(self, signal: SignalHeader) -> bool:
+        if self._header.sample_bytes == 3 or max(map(abs, signal.digital)) <= 65536:
+            return False
+        if (signal.digital, signal.physical) != ((0, testbench.WRAPPED_DIGITAL_MAX), (0, 16000)):
+            raise InputError(
+                f"{signal.label} declares a range that 16 bits cannot hold, and it is not TestBench's "
+                "known overflow; export the file again, as CSV if possible"
+            )
+        return True
+
+    def _unit_scales(self, first: _Block) -> list[float]:
+        stated = [microvolts_per(self._header.signals[index].unit) for index in self._electrodes]
+        unstated = [index for index, scale in zip(self._electrodes, stated, strict=True) if scale is None]
+        if not unstated:
+            return [scale or 1.0 for scale in stated]
+        # One blank among stated units is most likely one of them.
+        others = Counter(scale for scale in stated if scale).most_common(1)
+        inferred, note = infer_unit(np.stack([self._at_rate(first.physical(i), first) for i in unstated]))
+        if note or not others or others[0][0] != inferred:
+            self._notes.append(note or "The unit is blank or unknown; read as microvolts.")
+        return [scale or inferred for scale in stated]
+
+    def _block(self, first: int, count: int) -> _Block:
+        with self._path.open("rb") as file:
+            file.seek(self._header.size + first * self._header.record_bytes)
+            raw = file.read(count * self._header.record_bytes)
+        if len(raw) < count * self._header.record_bytes:
+            raise InputError("the file shrank while it was being read; try again")
+        return _Block(self._header, raw)
+
+    def _at_rate(self, values: Floats, block: _Block) -> Floats:
+        """Band-limited interpolation of a slower electrode, mirrored so that its ends join."""
+        samples = block.records * self._samples
+        if len(values) == samples:
+            return values
+        mirrored = np.fft.rfft(np.concatenate([values, values[::-1]]), norm="forward")
+        return np.fft.irfft(mirrored, 2 * samples, norm="forward")[:samples]
+
+    def _held(self, index: int, block: _Block) -> Floats:
+        """An evidence signal at the electrodes' rate, each value held until the next."""
+        values, samples = block.physical(index), block.records * self._samples
+        return values if len(values) == samples else values[np.arange(samples) * len(values) // samples]
+
+    def _read(self, recording: Recording) -> Iterator[Chunk]:
+        if not self._electrodes:
+            return
+        timeline: Timeline | None = None
+        origin = np.nan
+        for first in range(0, self._records, self._block_records):
+            count = min(self._block_records + edf_damage.LOOK_AHEAD_RECORDS, self._records - first)
+            block = self._block(first, count)
+            values = [
+                testbench.unwrap(block.digital(index)) if index in self._wrapped else block.physical(index) * scale
+                for index, scale in zip(self._electrodes, self._scales, strict=True)
+            ]
+            onsets, damage = self._check(block, values)
+            # The record before the first sign of damage may already hold part of it.
+            keep = min(count, self._block_records, count if damage is None else max(0, damage - 1))
+            counter = self._counter(block)
+            timeline = timeline or Timeline(self._rate, counter=counter)
+            if np.isnan(origin) and np.isfinite(onsets[:keep]).any():
+                known = int(np.isfinite(onsets).argmax())
+                origin = onsets[known] - (first + known) * self._header.record_seconds
+            yield from self._chunks(block, values, (onsets - origin)[:keep], counter, timeline, recording)
+            recording.progress = (first + keep) / self._records
+            if damage is not None and damage <= self._block_records:
+                recording.damaged = True
+                recording.seconds = timeline.end / self._rate
+                recording.note(
+                    f"The file is damaged at {recording.seconds:g} s: the samples after that are "
+                    "misaligned and were not used. Copy it from its source again."
+                )
+                return
+
+    def _counter(self, block: _Block) -> Floats | None:
+        index = self._columns.counter
+        if index is None or self._header.signals[index].samples != self._samples:
+            return None
+        return block.physical(index)
+
+    def _check(self, block: _Block, values: list[Floats]) -> tuple[Floats, int | None]:
+        header = self._header
+        onsets, garbled = edf_damage.record_onsets(header, block.raw)
+        wrapped = [values[self._electrodes.index(index)] for index in self._wrapped]
+        signs = [edf_damage.first_impossible(wrapped, block.records)]
+        if self._suspect or header.format.endswith("+D"):
+            signs.append(garbled)
+        if self._suspect:
+            alike = [block.digital(i) for i in self._electrodes if header.signals[i].samples == self._samples]
+            signs.append(edf_damage.first_misaligned(alike, block.records, header.sample_bytes))
+        return onsets, min((sign for sign in signs if sign is not None), default=None)
+
+    def _chunks(
+        self,
+        block: _Block,
+        values: list[Floats],
+        onsets: Floats,
+        counter: Floats | None,
+        timeline: Timeline,
+        recording: Recording,
+    ) -> Iterator[Chunk]:
+        """The first `len(onsets)` records of `block`, split at its gaps."""
+        microvolts = np.stack([self._at_rate(signal, block) for signal in values])
+        marks = self._columns.marks(lambda index: self._held(index, block), microvolts.shape[1])
+        if self._exam_words:
+            microvolts[np.stack([block.digital(i) for i in self._electrodes]) == exam_marks.MISSING] = np.nan
+            chunk = Chunk(timeline.end, microvolts, marks)
+            chunk = chunk.between(chunk.first, chunk.first + len(onsets) * self._samples)
+            timeline.end = chunk.end
+            words = [block.digital(index)[: chunk.end - chunk.first] for index in self._exam_words]
+            yield from exam_marks.unpack(chunk, words) if len(onsets) else ()
+            return
+        # Onsets are often written to the millisecond only.
+        slack = max(1.5 / self._rate, 0.002)
+        steps = np.diff(onsets) - self._header.record_seconds
+        breaks = np.flatnonzero(~(np.abs(steps) <= slack) & np.isfinite(onsets[1:])) + 1
+        for start, end in pairwise([0, *breaks.tolist(), len(onsets)]):
+            part = slice(start * self._samples, end * self._samples)
+            if start < end and onsets[start] - timeline.end / self._rate > slack:
+                timeline.skip_to(round(onsets[start] * self._rate))
+            elif start and steps[start - 1] < -self._header.record_seconds / 2:
+                recording.note("The record times run backwards; the signal was split there.")
+                timeline.skip_to(timeline.end + 1)
+            counts = None if counter is None else counter[part]
+            yield from timeline.place(microvolts[:, part], marks[:, part], counter=counts)
+
+
+def open_edf(path: Path) -> Recording:
+    return _EdfReader(path).recording()

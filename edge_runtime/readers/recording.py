@@ -1,0 +1,77 @@
+"""An opened recording, whatever its format."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.limits import check_duration
+from edge_runtime.signal.chunks import Chunk, Layout
+
+_GAPS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class SignalInfo:
+    """One of the file's signals, and what was made of it."""
+
+    label: str
+    rate: float
+    unit: str
+    used_as: str
+
+
+@dataclass
+class Recording:
+    format: str
+    layout: Layout
+    signals: Sequence[SignalInfo]
+    read: Callable[["Recording"], Iterator[Chunk]]
+    notes: list[str] = field(default_factory=list)
+    seconds: float = 0.0  # final once `chunks` is exhausted, like `gaps` and `notes`
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    progress: float = 0.0
+    damaged: bool = False
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Read from the start, in bounded memory."""
+        rate, end = self.layout.rate, 0
+        self.gaps = []
+        for chunk in self.read(self):
+            if chunk.end == chunk.first:
+                continue
+            if chunk.first > end:
+                self.gaps.append((end / rate, chunk.first / rate))
+            end = chunk.end
+            check_duration(end / rate)
+            self.seconds = end / rate
+            yield chunk
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, *describe_gaps(self.gaps)]
+
+
+def describe_gaps(gaps: Sequence[tuple[float, float]]) -> list[str]:
+    if not gaps:
+        return []
+    named = ", ".join(f"{start:.2f}-{end:.2f} s" for start, end in gaps[:_GAPS_NAMED])
+    lost = sum(end - start for start, end in gaps)
+    count = "1 gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
+    return [f"The signal has {count}, {lost:.2f} s in all: {named}{', ...' * (len(gaps) > _GAPS_NAMED)}."]
+
+
+def array_recording(microvolts: Floats, layout: Layout) -> Recording:
+    """Channels x samples that are already in memory."""
+
+    def read(_: Recording) -> Iterator[Chunk]:
+        for first in range(0, microvolts.shape[1], 8192):
+            part = microvolts[:, first : first + 8192].astype(np.float64)
+            yield Chunk(first, part, np.zeros(part.shape, np.uint8))
+
+    return Recording("array", layout, (), read)

@@ -1,0 +1,130 @@
+"""Turn lines into numbers: quickly where they are plain, cell by cell where they are not."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+import orjson
+
+from edge_runtime.arrays import Floats
+from edge_runtime.errors import InputError
+from edge_runtime.readers.table_header import TableHeader, split
+
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "?"}
+_CLOCK = re.compile(r"(?:(.*?)[ T])??(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d| UTC)?")
+_SPACES = re.compile("[ \xa0\u202f'’]")
+
+
+class CellParser:
+    """Reads the `wanted` columns of successive blocks of lines."""
+
+    def __init__(self, header: TableHeader, wanted: Sequence[int], time: int | None, sample: Sequence[str]) -> None:
+        self._header = header
+        self._wanted = list(wanted)
+        self._time = time
+        self._line = header.data_line
+        self._started = False
+        rows = [split(line, header.delimiter) for line in sample[:200] if line.strip()]
+        widths = [len(row) for row in rows] or [0]
+        self._width = max(set(widths), key=widths.count)
+        filled = [max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in rows] or [0]
+        if sorted(filled)[len(filled) // 2] > len(header.labels):
+            raise InputError(
+                f"its rows have {self._width} cells under {len(header.labels)} names, so the columns cannot "
+                "be matched; name every column, and do not use the comma both as delimiter and decimal mark"
+            )
+        cells = [row[i] for row in rows for i in wanted if i < len(row) and not _CLOCK.fullmatch(row[i])]
+        self._decimal_comma = _uses_decimal_comma(cells)
+        self.clock_period = 0.0  # seconds at which a time of day, or of the hour, starts again
+
+    def parse(self, lines: list[str]) -> Floats:
+        """Wanted columns x rows."""
+        first, self._line = self._line, self._line + len(lines)
+        rows = self._plain(lines)
+        if rows is None:
+            parsed = (self._row(line, first + offset + 1) for offset, line in enumerate(lines))
+            rows = np.array([row for row in parsed if row is not None]).reshape(-1, len(self._wanted))
+        self._started |= len(rows) > 0
+        return np.where(np.abs(rows.T) < 1e30, rows.T, np.nan)
+
+    def is_whole(self, line: str) -> bool:
+        return len(split(line, self._header.delimiter)) >= self._width
+
+    def _plain(self, lines: list[str]) -> Floats | None:
+        delimiter = self._header.delimiter
+        if delimiter == " " or {line.count(delimiter) for line in lines if line} != {self._width - 1}:
+            return None
+        if self._decimal_comma:
+            if delimiter == "," or any("." in line for line in lines):
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+        # Numbers between commas are JSON, which orjson reads three times faster than numpy reads text.
+        text = ",".join(lines).replace('"', "").replace(delimiter, ",")
+        with suppress(ValueError, TypeError):
+            cells = orjson.loads(f"[{text}]")
+            if len(cells) == len(lines) * self._width and max(self._wanted) < self._width:
+                columns = [cells[index :: self._width] for index in self._wanted]
+                return np.array([np.fromiter(column, np.float64, len(lines)) for column in columns]).T
+        with suppress(ValueError):
+            return np.loadtxt(lines, delimiter=delimiter, usecols=self._wanted, quotechar='"', comments=None, ndmin=2)
+        return None
+
+    def _row(self, line: str, number: int) -> list[float] | None:
+        cells = split(line, self._header.delimiter)
+        if not any(cells) or cells[0].startswith("#") and cells[0].lower() not in _MISSING:  # noqa: RUF021
+            return None
+        if tuple(cells) == self._header.labels:
+            return None
+        if len(cells) <= max(self._wanted) or any(cells[max(self._width, len(self._header.labels)) :]):
+            raise InputError(f"line {number} has {len(cells)} cells where others have {self._width}; mend or delete it")
+        row = [self._cell(cells[index], index) for index in self._wanted]
+        if not self._started and all(value is None or math.isnan(value) for value in row):
+            return None  # a row of units under the names
+        if None in row:
+            # The cell is not quoted back: it could be somebody's name.
+            label = self._header.labels[self._wanted[row.index(None)]]
+            raise InputError(f"line {number} has something other than a number under {label}; mend or delete it")
+        self._started = True
+        return [value for value in row if value is not None]
+
+    def _cell(self, text: str, column: int) -> float | None:
+        if column == self._time and (clock := _CLOCK.fullmatch(text)):
+            return self._clock_seconds(clock)
+        if text.lower() in _MISSING:
+            return math.nan
+        text = _SPACES.sub("", text).replace("−", "-")
+        text = text.replace(".", "").replace(",", ".") if self._decimal_comma and "," in text else text
+        if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?", text):
+            text = text.replace(",", "")
+        try:
+            return float({"true": "1", "false": "0"}.get(text.lower(), text))
+        except ValueError:
+            return None
+
+    def _clock_seconds(self, clock: re.Match[str]) -> float:
+        day, hours, minutes, seconds, half = clock.groups()
+        hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
+        time = hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
+        try:
+            return (date.fromisoformat(day or "").toordinal() - 730_000) * 86400 + time
+        except ValueError:
+            # Other dates are ambiguous, and only the passing of midnight matters.
+            self.clock_period = 86400 if hours else 3600
+            return time
+
+
+def _uses_decimal_comma(cells: Sequence[str]) -> bool:
+    with_comma = [cell for cell in cells if "," in cell]
+    if any(cell.rfind(".") > cell.rfind(",") or cell.count(",") > 1 for cell in with_comma):
+        return False
+    if with_comma and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        if any("." in cell for cell in cells):
+            return False
+        if all(len(cell.lstrip("-")) == 5 for cell in with_comma):
+            raise InputError(
+                f"the comma in {with_comma[0]} may mark decimals or thousands; save it without digit grouping"
+            )
+    return bool(with_comma)

@@ -1,0 +1,81 @@
+"""Lines of text from a plain or gzipped file, whatever its encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Generator
+from pathlib import Path
+
+from edge_runtime import limits
+from edge_runtime.errors import InputError
+
+_BLOCK_CHARACTERS = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+NOT_A_RECORDING = "it is not an EDF, BDF, XDF or text table; export the recording as EDF or CSV"
+
+
+class TextFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.progress = 0.0
+        self.cut_short = False  # the gzip stream ends early
+        self.last_line_open = False  # no line end after it
+
+    def blocks(self) -> Generator[list[str]]:
+        """About a megabyte of whole lines at a time."""
+        size = max(1, self._path.stat().st_size)
+        with self._path.open("rb") as file:
+            zipped = file.peek(2)[:2] == b"\x1f\x8b"
+            source: io.BufferedIOBase = gzip.GzipFile(fileobj=file) if zipped else file
+            decoder: io.IncrementalNewlineDecoder | None = None
+            rest, total = "", 0
+            while data := self._read(source):
+                total += len(data)
+                if total > limits.MAX_TABLE_BYTES or total > (1 << 24) + limits.MAX_GZIP_RATIO * file.tell():
+                    raise InputError("it unpacks to more than the limit for a table; export it as EDF")
+                decoder = decoder or _decoder(data)
+                *lines, rest = (rest + decoder.decode(data)).split("\n")
+                if max(map(len, [rest, *lines])) > limits.MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"a line is over the limit of {limits.MAX_LINE_CHARACTERS} characters; "
+                        "a table needs one sample a row"
+                    )
+                self.progress = file.tell() / size
+                yield lines
+            ending = decoder.decode(b"", final=True) if decoder else ""
+            self.last_line_open = bool(rest) and not ending
+            if rest and not self.cut_short:
+                yield [rest.rstrip("\x1a")]
+
+    def _read(self, source: io.BufferedIOBase) -> bytes:
+        parts, size = [], 0
+        try:
+            while size < _BLOCK_CHARACTERS and (part := source.read1(_BLOCK_CHARACTERS)):
+                parts.append(part)
+                size += len(part)
+        except EOFError:
+            self.cut_short = True
+        except (zlib.error, gzip.BadGzipFile):
+            # The checksum covers the whole file, so no part of it can be trusted.
+            raise InputError("its gzip data is damaged; copy the file again") from None
+        return b"".join(parts)
+
+
+def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+    head = start[:400]
+    if encoding == "utf-8-sig" and b"\0" in head:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if min(even, odd) or max(even, odd) < len(head) * 0.4:
+            raise InputError(NOT_A_RECORDING)
+        encoding = "utf-16-be" if even else "utf-16-le"
+    if start.startswith(b"PK\x03\x04"):
+        raise InputError(NOT_A_RECORDING)
+    # Only names of electrodes and numbers matter, and those are the same in every code page.
+    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
