@@ -1,0 +1,1 @@
+"""From model inputs to a verdict. `pipeline.Analysis` ties the stages together."""

@@ -1,0 +1,143 @@
+"""One model over one recording or exam: chunks in, epoch results and a summary out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.analysis.explanation import Explainer, by_name, links, top_edges, undirected
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.spec import EVENT_TASKS
+from edge_runtime.analysis.verdict import Tally
+from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.frontend import Frontend, Graphs, link_mask
+from edge_runtime.signal.quality import ELECTRODE_FAULTS, FAULT_NAMES, describe
+
+Json = dict[str, Any]
+NOTICE = "Research and screening aid, not a medical device. Only a clinician can diagnose."
+_FAULT_BITS = np.array(list(FAULT_NAMES), np.uint16)
+_NAMED_SHARE = 0.2  # a node faulty for this much of the time is named in a warning
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Results for a batch of epochs; rows of unusable ones are zero."""
+
+    starts: Floats
+    faults: Array
+    usable: Bools
+    probabilities: Floats
+    edges: Floats  # epochs x links
+    nodes: Floats
+
+
+class Analysis:
+    def __init__(self, model: Model, layout: Layout) -> None:
+        self.model = model
+        self.frontend = Frontend(model.spec.signal, layout)
+        self.nodes = self.frontend.montage.nodes
+        self.tally = Tally(model.spec)
+        self._explainer = Explainer(model.spec, len(self.nodes))
+        self.fault_counts = np.zeros((len(self.nodes), len(_FAULT_BITS)), np.int64)
+
+    def push(self, chunk: Chunk) -> list[Scored]:
+        return [self._score(graphs) for graphs in self.frontend.push(chunk)]
+
+    def flush(self) -> list[Scored]:
+        return [self._score(graphs) for graphs in self.frontend.flush()]
+
+    def _score(self, graphs: Graphs) -> Scored:
+        usable = graphs.usable
+        widths = len(self.model.spec.classes), len(links(len(self.nodes))[0]), len(self.nodes)
+        probabilities, edges, nodes = (np.zeros((len(usable), width), np.float32) for width in widths)
+        if usable.any():
+            inputs = graphs.nodes[usable], graphs.edges[usable], link_mask(graphs.faults[usable])
+            scores = self.model.score(*inputs)
+            strengths = undirected(scores.edges)
+            probabilities[usable], edges[usable], nodes[usable] = scores.probabilities, strengths, scores.nodes
+            self._explainer.add(*inputs, scores, strengths)
+        self.tally.add(len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable])
+        if graphs.faults.any():
+            self.fault_counts += (graphs.faults[..., None] & _FAULT_BITS != 0).sum(axis=0)
+        return Scored(graphs.starts, graphs.faults, usable, probabilities, edges, nodes)
+
+    def epochs(self, scored: Scored) -> Iterator[Json]:
+        spec = self.model.spec
+        for row, (start, usable) in enumerate(zip(scored.starts.tolist(), scored.usable.tolist(), strict=True)):
+            faults = describe(scored.faults[row], self.nodes) if scored.faults[row].any() else []
+            yield {
+                "start": round(start, 6),
+                "end": round(start + spec.signal.epoch_seconds, 6),
+                "usable": usable,
+                "problems": [] if usable else faults,
+                "ignored": faults if usable else [],
+                "label": spec.classes[scored.probabilities[row].argmax()] if usable else None,
+                "probabilities": by_name(scored.probabilities[row], spec.classes) if usable else None,
+                "edges": top_edges(scored.edges[row], self.nodes),
+                "nodes": by_name(scored.nodes[row], self.nodes) if usable else {},
+            }
+
+    def identity(self) -> Json:
+        return {"name": self.model.spec.name, "task": self.model.spec.task, "sha256": self.model.sha256}
+
+    def events(self) -> list[Json]:
+        return [
+            {"start": round(event.start, 6), "end": round(event.end, 6), "confidence": round(event.confidence, 6)}
+            for event in self.tally.detector.events
+        ]
+
+    def summary(self) -> Json:
+        spec, verdict = self.model.spec, self.tally.verdict()
+        summary: Json = {
+            "verdict": verdict.name,
+            "reason": verdict.reason and f"{verdict.reason}{self._main_cause()}",
+            "probabilities": None,
+            "threshold": spec.decision.threshold,
+            "seconds_used": round(self.tally.seconds_used, 3),
+            "edges": [],
+            "nodes": {},
+            "attribution": None,
+            "events": self.events(),
+            "notice": NOTICE,
+        }
+        if verdict.probabilities is None:
+            return summary
+        edges, nodes = self._explainer.own_view(verdict.label)
+        summary["probabilities"] = by_name(verdict.probabilities, spec.classes)
+        summary |= {"edges": top_edges(edges, self.nodes), "nodes": by_name(nodes, self.nodes)}
+        if verdict.label or spec.task not in EVENT_TASKS:
+            edges, nodes = self._explainer.occluded(self.model.score, verdict.label)
+            summary["attribution"] = {
+                "method": "occlusion",
+                "edges": top_edges(edges, self.nodes),
+                "nodes": by_name(nodes, self.nodes),
+            }
+        return summary
+
+    def warnings(self) -> list[str]:
+        warnings = list(self.frontend.montage.notes)
+        for column, (fault, name) in enumerate(FAULT_NAMES.items()):
+            if nodes := self._often(column):
+                advice = "Wet and reseat" if fault & ELECTRODE_FAULTS else "Check"
+                warnings.append(f"{name[0].upper()}{name[1:]} for much of the time: {nodes}. {advice} these electrodes.")
+        if unusual := self.tally.unusual():
+            warnings.append(
+                f"This recording lies far from the model's training data ({', '.join(unusual)}): "
+                "another device, reference or scale? The model's measured accuracy may not hold."
+            )
+        return warnings
+
+    def _often(self, column: int) -> str:
+        often = self.fault_counts[:, column] > _NAMED_SHARE * self.tally.epochs
+        return " ".join(node for node, named in zip(self.nodes, often, strict=True) if named)
+
+    def _main_cause(self) -> str:
+        if self.tally.usable == self.tally.epochs:
+            short = self.tally.seconds_used < self.model.spec.decision.min_seconds
+            return "; the recording is too short" if short else ""
+        column = int(self.fault_counts.max(axis=0).argmax())
+        name, nodes = list(FAULT_NAMES.values())[column], self._often(column)
+        rejected = self.tally.epochs - self.tally.usable
+        return f"; {rejected} epochs were rejected, mostly for {name}" + (f": {nodes}" if nodes else "")

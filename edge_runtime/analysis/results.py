@@ -1,0 +1,69 @@
+"""Run models over a whole recording."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.pipeline import Analysis, Json, Scored
+from edge_runtime.errors import InputError
+from edge_runtime.readers.recording import Recording
+from edge_runtime.signal.chunks import Layout
+
+SCHEMA = 1
+
+
+@dataclass
+class Result:
+    """One model's findings. Epochs stay as arrays until asked for, so long files stay small."""
+
+    analysis: Analysis
+    batches: list[Scored] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def summary(self) -> Json:
+        return self.analysis.summary()
+
+    def epochs(self) -> Iterator[Json]:
+        for batch in self.batches:
+            yield from self.analysis.epochs(batch)
+
+    def head(self, file: str) -> Json:
+        """The JSON document, less its epochs."""
+        model = self.analysis.identity()
+        return {"schema": SCHEMA, "file": file, "model": model, "summary": self.summary, "warnings": self.warnings}
+
+
+def start_analyses(models: Sequence[Model], layout: Layout) -> tuple[list[Analysis], list[str]]:
+    """The models that the channels allow, and why the others cannot run."""
+    analyses, refusals = [], []
+    for model in models:
+        try:
+            analyses.append(Analysis(model, layout))
+        except InputError as error:
+            refusals.append(f"{model.spec.name}: {error}")
+    return analyses, refusals
+
+
+def analyse(
+    recording: Recording,
+    models: Sequence[Model],
+    skip_unfit: bool,
+    progress: Callable[[float], None] = lambda share: None,
+) -> list[Result]:
+    """Read the recording once, for all models."""
+    analyses, refusals = start_analyses(models, recording.layout)
+    if not analyses or (refusals and not skip_unfit):
+        remedy = "Use a recording with these electrodes; 'edge-eeg inspect' shows what was read."
+        raise InputError(" ".join([f"{'; '.join(refusals)}.", *recording.notes, remedy]))
+    results = [Result(analysis) for analysis in analyses]
+    for chunk in recording.chunks():
+        for result in results:
+            result.batches += result.analysis.push(chunk)
+        progress(recording.progress)
+    for result in results:
+        result.batches += result.analysis.flush()
+        skipped = [f"Skipped {refusal}." for refusal in refusals]
+        result.warnings = [*recording.warnings, *skipped, *result.analysis.warnings()]
+    return results

@@ -1,0 +1,93 @@
+"""What a model file says about itself."""
+
+import dataclasses
+import math
+import typing
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from edge_runtime.errors import InputError
+from edge_runtime.signal.frontend import PROFILE, SignalSpec
+
+MODEL_FORMAT = 1
+METADATA_KEY = "edge_eeg"
+TASK_CLASSES = {
+    "screening": ("control", "epilepsy"),
+    "seizure": ("background", "seizure"),
+    "prediction": ("interictal", "preictal"),
+    "seizure-type": ("fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "tcsz"),
+}
+EVENT_TASKS = ("seizure", "prediction")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """From epoch scores to a verdict."""
+
+    min_seconds: float = 60.0  # of usable signal
+    slope: float = 1.0  # screening: calibrated log-odds = slope * mean log-odds + intercept
+    intercept: float = 0.0
+    threshold: float = 0.5  # screening: on the calibrated probability; events: to start one
+    end_threshold: float = 0.4
+    min_event_seconds: float = 9.0
+    merge_seconds: float = 30.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The training recordings' `PROFILE`, to notice a recording unlike them."""
+
+    mean: tuple[float, ...] = ()
+    deviation: tuple[float, ...] = ()
+    control_low: tuple[float, ...] = ()  # 5th and 95th percentiles of the first class
+    control_high: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if {len(values) for values in dataclasses.astuple(self)} not in ({0}, {len(PROFILE)}):
+            raise InputError("its reference ranges are incomplete")
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    name: str
+    task: str
+    classes: tuple[str, ...]
+    signal: SignalSpec
+    decision: Decision = field(default_factory=Decision)
+    reference: Reference = field(default_factory=Reference)
+    card: dict[str, Any] = field(default_factory=dict)
+    format: int = MODEL_FORMAT
+
+    def __post_init__(self) -> None:
+        if TASK_CLASSES.get(self.task) != self.classes:
+            raise InputError(f"its task or classes are unknown; this release has {', '.join(TASK_CLASSES)}")
+
+
+def parse_spec(data: object) -> ModelSpec:
+    if not isinstance(data, dict) or data.get("format") != MODEL_FORMAT:
+        version = data.get("format") if isinstance(data, dict) else None
+        raise InputError(f"it has model format {version}, and this release reads {MODEL_FORMAT}")
+    return from_plain(ModelSpec, data)
+
+
+def from_plain(kind: type[T], data: object, where: str = "") -> T:
+    """Build a dataclass from JSON or TOML values, refusing unknown keys and wrong types."""
+    origin = typing.get_origin(kind) or kind
+    value: Any = data
+    if dataclasses.is_dataclass(kind) and isinstance(data, dict):
+        hints = typing.get_type_hints(kind)
+        for key in data.keys() - hints.keys():
+            raise InputError(f"unknown key '{where}{key}'; the keys there are {', '.join(hints)}")
+        try:
+            return kind(**{key: from_plain(hints[key], item, f"{where}{key}.") for key, item in data.items()})
+        except TypeError:
+            raise InputError(f"keys are missing; {', '.join(hints)} are needed") from None
+    if origin is tuple and isinstance(data, list | tuple):
+        value = tuple(from_plain(typing.get_args(kind)[0], item, where) for item in data)
+    elif kind is float and type(data) is int:
+        value = float(data)
+    if type(value) is not origin or (isinstance(value, float) and not math.isfinite(value)):
+        expected = "list" if origin is tuple else "table" if dataclasses.is_dataclass(kind) else origin.__name__
+        raise InputError(f"'{where.rstrip('.')}' must be of type {expected}")
+    return typing.cast(T, value)

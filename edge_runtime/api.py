@@ -1,0 +1,75 @@
+"""The Python interface."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge_runtime.analysis.model import load_model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.errors import InputError
+from edge_runtime.readers.columns import assign_columns
+from edge_runtime.readers.formats import open_recording
+from edge_runtime.readers.recording import Recording, array_recording
+from edge_runtime.signal.chunks import Layout
+
+
+@dataclass(frozen=True)
+class Classification:
+    """One model's result. The dictionaries have the keys of `edge-eeg classify --json`."""
+
+    model: dict[str, str]
+    summary: dict[str, Any]
+    epochs: list[dict[str, Any]]
+    warnings: list[str]
+
+    @property
+    def verdict(self) -> str:
+        return str(self.summary["verdict"])
+
+    @property
+    def probabilities(self) -> dict[str, float] | None:
+        """By class; None when the verdict is inconclusive."""
+        probabilities: dict[str, float] | None = self.summary["probabilities"]
+        return probabilities
+
+
+def classify(
+    path: str | os.PathLike[str],
+    *,
+    model: str | os.PathLike[str] = "screening",
+    rate: float | None = None,
+    channels: Sequence[str] | None = None,
+) -> Classification:
+    """Classify an EDF, BDF, XDF or table file with a bundled model, or the ONNX file at a path.
+
+    `rate` (Hz) and `channels` complete a table that lacks them. Raises `InputError`.
+    """
+    try:
+        return _classify(open_recording(path, rate, channels), model)
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def classify_array(
+    microvolts: ArrayLike, *, rate: float, channels: Sequence[str], model: str | os.PathLike[str] = "screening"
+) -> Classification:
+    """Classify channels x samples, taken at `rate` Hz and labelled by `channels`. Raises `InputError`."""
+    try:
+        values = np.asarray(microvolts, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("the signal must be an array of numbers, channels x samples") from None
+    if values.ndim != 2 or len(values) != len(channels):
+        raise InputError(f"the signal has shape {values.shape}; it must be {len(channels)} channels x samples")
+    columns = assign_columns(channels, lambda a, b: np.array_equal(values[a], values[b]))
+    recording = array_recording(values[list(columns.electrodes.values())], Layout(columns.channels, rate))
+    recording.notes += columns.notes
+    return _classify(recording, model)
+
+
+def _classify(recording: Recording, model: str | os.PathLike[str]) -> Classification:
+    (result,) = analyse(recording, [load_model(model)], skip_unfit=False)
+    return Classification(result.analysis.identity(), result.summary, list(result.epochs()), result.warnings)
