@@ -55,7 +55,11 @@ def classify(
 
 
 def classify_array(
-    microvolts: ArrayLike, *, rate: float, channels: Sequence[str], model: str | os.PathLike[str] = "screening"
+    microvolts: ArrayLike,
+    *,
+    rate: float,
+    channels: Sequence[str],
+    model: str | os.PathLike[str] = "screening",
 ) -> Classification:
     """Classify channels x samples, taken at `rate` Hz and labelled by `channels`. Raises `InputError`."""
     try:

@@ -17,9 +17,7 @@ MAX_MODEL_BYTES = 256 << 20
 def check_rate(rate: float) -> None:
     """Refuse a rate that cannot carry the pass-band, or that no EEG device uses."""
     if not MIN_RATE_HZ * 0.995 <= rate <= MAX_RATE_HZ * 1.005:
-        raise InputError(
-            f"the sampling rate is {rate:g} Hz; export the signal at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
-        )
+        raise InputError(f"the sampling rate is {rate:g} Hz; export the signal at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
 
 
 def check_duration(seconds: float) -> None:

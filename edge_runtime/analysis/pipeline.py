@@ -56,7 +56,11 @@ class Analysis:
             inputs = graphs.nodes[usable], graphs.edges[usable], link_mask(graphs.faults[usable])
             scores = self.model.score(*inputs)
             strengths = undirected(scores.edges)
-            probabilities[usable], edges[usable], nodes[usable] = scores.probabilities, strengths, scores.nodes
+            probabilities[usable], edges[usable], nodes[usable] = (
+                scores.probabilities,
+                strengths,
+                scores.nodes,
+            )
             self._explainer.add(*inputs, scores, strengths)
         self.tally.add(len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable])
         if graphs.faults.any():
@@ -84,7 +88,11 @@ class Analysis:
 
     def events(self) -> list[Json]:
         return [
-            {"start": round(event.start, 6), "end": round(event.end, 6), "confidence": round(event.confidence, 6)}
+            {
+                "start": round(event.start, 6),
+                "end": round(event.end, 6),
+                "confidence": round(event.confidence, 6),
+            }
             for event in self.tally.detector.events
         ]
 
@@ -121,7 +129,9 @@ class Analysis:
         for column, (fault, name) in enumerate(FAULT_NAMES.items()):
             if nodes := self._often(column):
                 advice = "Wet and reseat" if fault & ELECTRODE_FAULTS else "Check"
-                warnings.append(f"{name[0].upper()}{name[1:]} for much of the time: {nodes}. {advice} these electrodes.")
+                warnings.append(
+                    f"{name[0].upper()}{name[1:]} for much of the time: {nodes}. {advice} these electrodes."
+                )
         if unusual := self.tally.unusual():
             warnings.append(
                 f"This recording lies far from the model's training data ({', '.join(unusual)}): "

@@ -32,7 +32,13 @@ class Result:
     def head(self, file: str) -> Json:
         """The JSON document, less its epochs."""
         model = self.analysis.identity()
-        return {"schema": SCHEMA, "file": file, "model": model, "summary": self.summary, "warnings": self.warnings}
+        return {
+            "schema": SCHEMA,
+            "file": file,
+            "model": model,
+            "summary": self.summary,
+            "warnings": self.warnings,
+        }
 
 
 def start_analyses(models: Sequence[Model], layout: Layout) -> tuple[list[Analysis], list[str]]:

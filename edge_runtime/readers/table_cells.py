@@ -14,7 +14,9 @@ from edge_runtime.errors import InputError
 from edge_runtime.readers.table_header import TableHeader, split
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "?"}
-_CLOCK = re.compile(r"(?:(.*?)[ T])??(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d| UTC)?")
+_CLOCK = re.compile(
+    r"(?:(.*?)[ T])??(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d| UTC)?"
+)
 _SPACES = re.compile("[ \xa0\u202f'’]")
 
 

@@ -29,5 +29,8 @@ def infer_unit(values: Floats) -> tuple[float, str]:
     spread, level = np.median(whole.std(axis=1)), np.median(np.abs(whole[:, 0]))
     for name, scale in (("volts", 1e6), ("millivolts", 1e3)):
         if 1 < spread * scale < 500 and level * scale < 1e6:
-            return scale, f"No unit is given; the values are too small for microvolts and were read as {name}."
+            return (
+                scale,
+                f"No unit is given; the values are too small for microvolts and were read as {name}.",
+            )
     return 1.0, ""

@@ -46,7 +46,9 @@ def open_xdf(path: Path) -> Recording:
                 for index, label in enumerate(_described(side, "label")):
                     if (channel := parse_label(label)) in columns.electrodes:
                         marks[columns.channels.index(channel)] |= contact_marks(side["time_series"][latest, index])
-            yield from timeline.place(block[rows] * scales, marks, times[part], None if counter is None else counter[part])
+            yield from timeline.place(
+                block[rows] * scales, marks, times[part], None if counter is None else counter[part]
+            )
             recording.progress = first / len(times)
 
     signals = columns.describe(labels, [rate] * len(labels), units)

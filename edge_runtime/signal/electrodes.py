@@ -53,9 +53,7 @@ class Channel:
 def parse_label(label: str) -> Channel | None:
     """Read labels such as `EEG F7-REF`, `Fc5.` or `FP1-F7`; None for anything but an electrode."""
     text = re.sub(r"[(\[][^)\]]*[)\]]", " ", label.upper().replace("Μ", "U"))  # noqa: RUF001
-    words = [
-        word for word in re.findall(r"[A-Z0-9]+", text) if word not in ("EEG", "VALUE", "RAW", "UV", "MV")
-    ]
+    words = [word for word in re.findall(r"[A-Z0-9]+", text) if word not in ("EEG", "VALUE", "RAW", "UV", "MV")]
     if not words:
         return None
     first, *rest = words

@@ -33,9 +33,7 @@ def derive_montage(
     if found.sum() < minimum:
         missing = " ".join(node for node, ok in zip(nodes, found, strict=True) if not ok)
         if pairs:
-            raise InputError(
-                f"needs {minimum} bipolar pairs but only {found.sum()} can be derived; missing: {missing}"
-            )
+            raise InputError(f"needs {minimum} bipolar pairs but only {found.sum()} can be derived; missing: {missing}")
         bipolar = sum(channel.name != channel.electrode for channel in channels) > len(channels) / 2
         raise InputError(
             f"missing electrodes: {missing}"
@@ -53,8 +51,7 @@ def _referential(channels: Sequence[Channel], node: str, references: Counter[str
     candidates = [
         index
         for index, channel in enumerate(channels)
-        if channel.electrode == node
-        and (channel.name == node or references[channel.reference] > len(channels) / 2)
+        if channel.electrode == node and (channel.name == node or references[channel.reference] > len(channels) / 2)
     ]
     candidates.sort(key=lambda index: -references[channels[index].reference])
     return [(index, 1) for index in candidates[:1]]

@@ -1,0 +1,1 @@
+"""The `edge-eeg` command: one file a subcommand, loaded only when it runs."""

@@ -1,0 +1,85 @@
+"""A model's card and figures, for a person at a terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Figures = Mapping[str, Any]
+_KINDS = {
+    "clinical": "clinical recordings",
+    "rest": "resting EPOC signal",
+    "semi-synthetic": "semi-synthetic EPOC signal",
+}
+
+
+def card_lines(card: Figures) -> list[str]:
+    lines = []
+    if data := card.get("data"):
+        people = ", ".join(f"{count} people from {site}" for site, count in data["people"].items())
+        lines += [f"  Trained on {people}.", *(f"    {credit}" for credit in data["credit"])]
+    if card.get("command"):
+        lines.append(f"  Command: {card['command']}")
+    if card.get("configurations_tried"):
+        lines.append(f"  Configurations tried on the same people: {card['configurations_tried']}")
+    lines += evaluation_lines(card["evaluation"]) if "evaluation" in card else ["  Its accuracy was not measured."]
+    for site, figures in card.get("cross_site", {}).items():
+        lines += [f"  Trained without {site}, tested on it: {_auroc(figures)}", *_event_lines(figures)]
+    lines += explanation_lines(card.get("explanations", {}))
+    warnings = card.get("evaluation", {}).get("audit", {}).get("warnings", [])
+    return [*lines, "  Limits:", *(f"    {limit}" for limit in [*card.get("limits", []), *warnings])]
+
+
+def evaluation_lines(figures: Figures) -> list[str]:
+    lines = [
+        f"  {figures['subjects']} people, {figures['folds']} folds ({figures['scheme']}), "
+        f"{figures['inconclusive']} inconclusive; figures are per {figures['unit']}",
+        f"  {_auroc(figures)}",
+    ]
+    names = [name for name in ("sensitivity", "specificity", "f1", "accuracy", "macro_f1") if name in figures]
+    lines.append(
+        "  " + ", ".join(f"{name.replace('_', ' ').replace('f1', 'F1')} {figures[name]:.2f}" for name in names)
+    )
+    if calibration := figures.get("calibration"):
+        lines.append(f"  Brier score {calibration['brier']:.3f}, calibration error {calibration['expected_error']:.3f}")
+    lines += _event_lines(figures)
+    lines += [f"  {site}: {_auroc(own)}" for site, own in figures.get("by_site", {}).items()]
+    if pairs := figures.get("epoc_pairs"):
+        lines += [f"  On the EPOC's pairs alone: {_auroc(pairs)}", *_event_lines(pairs)]
+    for stress, own in figures.get("robustness", {}).items():
+        auroc = f", AUROC {own['auroc']:.3f}" if "auroc" in own else ""
+        lines.append(
+            f"  {stress}: {own['flipped']} of {own['compared']} verdicts flip, {own['inconclusive']} inconclusive{auroc}"
+        )
+    lines += [f"  Fold {index + 1} chose {chosen}" for index, chosen in enumerate(figures.get("chosen", []))]
+    if test := figures.get("delong"):
+        lines.append(f"  Against {test['against']}: AUROC {test['auroc_difference']:+.3f}, DeLong p = {test['p']:.3f}")
+    return lines
+
+
+def explanation_lines(found: Figures) -> list[str]:
+    lines = [
+        f"  {method}: {'passes' if own['passes'] else 'FAILS'}; removing the top lowers the log-odds by "
+        f"{own['fall_top']:.3f} against {own['fall_random']:.3f} at random (moves them {own['move_top']:.3f} against "
+        f"{own['move_random']:.3f}; p = {own['p']:.1g}); rank correlation {own['correlation_random_weights']:.2f} "
+        f"with random weights, {own['correlation_other_seed']:.2f} with another seed"
+        for method, own in found.get("faithfulness", {}).items()
+    ]
+    return lines + [
+        f"  Cohort's {method}: {' '.join(own['top'])}; {own['fronto_temporal']} fronto-temporal, {own['by_chance']} by chance"
+        for method, own in found.get("cohort", {}).items()
+    ]
+
+
+def _auroc(figures: Figures) -> str:
+    interval = " (95% interval {:.3f} to {:.3f})".format(*figures["auroc_ci"]) if figures["auroc_ci"] else ""
+    return f"AUROC {figures['auroc']:.3f}{interval}"
+
+
+def _event_lines(figures: Figures) -> list[str]:
+    lines = []
+    for kind, own in figures.get("events", {}).items():
+        parts = [f"{own['caught']} of {own['seizures']} seizures caught"] if own["seizures"] else []
+        if kind == "semi-synthetic" and own["caught"]:
+            parts.append(f"median delay {own['median_delay_seconds']:.0f} s")
+        parts.append(f"{own['false_alarms']} false alarms in {own['background_hours']:.1f} h")
+        lines.append(f"    {_KINDS[kind]}: {', '.join(parts)}")
+    return lines

@@ -1,0 +1,166 @@
+"""The `classify` command."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import orjson
+
+from edge_runtime.analysis.model import BUNDLED, Model, load_model
+from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.results import Result, analyse
+from edge_runtime.cli import tables
+from edge_runtime.cli.parsing import Command, add_table_options, cause, positive, printable
+from edge_runtime.cli.progress import Progress
+from edge_runtime.cli.result_text import result_lines
+from edge_runtime.errors import InputError
+from edge_runtime.readers.formats import open_recording, recordings_in
+from edge_runtime.report import LANGUAGES
+
+_FILES_A_WORKER = 4  # fewer do not repay starting a process
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    text: Iterable[str]
+    row: Json
+    warnings: Sequence[str] = ()
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = (
+        "examples:\n  edge-eeg classify recording.edf --report report.html\n"
+        "  edge-eeg classify clinical.edf --model seizure --events events.tsv\n"
+        "  edge-eeg classify recordings/ --csv results.csv"
+    )
+    parser.add_argument("files", nargs="+", metavar="FILE", help="EDF, BDF, XDF or CSV files, or folders of them")
+    parser.add_argument(
+        "--model", action="append", metavar="NAME|PATH", help="repeatable; default: all bundled that fit"
+    )
+    parser.add_argument("--json", action="store_true", help="one line for each file and model")
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="a printable report of one file")
+    parser.add_argument("--language", choices=LANGUAGES, default="en", help="of the report")
+    parser.add_argument("--events", type=Path, metavar="OUT.tsv", help="one file's seizures, in the SzCORE format")
+    parser.add_argument("--csv", type=Path, metavar="OUT.csv", help="one row for each file")
+    parser.add_argument("--jobs", type=positive, help="processes for many files (default: one a core)")
+    add_table_options(parser)
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    models = _models(tuple(args.model or BUNDLED))
+    files, complete = _expand(args.files, args.csv)
+    _check_outputs(args, files, models)
+    rows = []
+    with Progress("Classifying") as progress:
+        for outcome in _outcomes(args, files, progress):
+            progress.clear()
+            sys.stdout.writelines(outcome.text)
+            sys.stdout.flush()
+            rows.append(outcome.row)
+            for warning in outcome.warnings:
+                log.warning("%s: %s", outcome.row["file"], warning)
+            if outcome.row["error"]:
+                log.error("%s: %s", outcome.row["file"], outcome.row["error"])
+            progress.show(len(rows) / len(files))
+    if args.csv and rows:
+        tables.write_spreadsheet(args.csv, rows)
+    failed = sum(bool(row["error"]) for row in rows)
+    if not args.json and failed < len(rows):
+        print(NOTICE)
+    return 0 if complete and not failed else 2
+
+
+@cache
+def _models(names: tuple[str, ...]) -> list[Model]:
+    return [load_model(name) for name in dict.fromkeys(names)]
+
+
+def _expand(names: Sequence[str], table: Path | None) -> tuple[list[str], bool]:
+    files, complete = [], True
+    for name in names:
+        found = [name]
+        if name and Path(name).is_dir():
+            # An earlier run's spreadsheet may lie among the recordings.
+            own = table.resolve() if table and tables.is_spreadsheet(table) else None
+            found = [str(path) for path in recordings_in(Path(name)) if path.resolve() != own]
+        if not found:
+            log.error("%s: the folder holds no EDF, BDF, XDF or CSV file; check the path", name)
+            complete = False
+        files += found
+    return files, complete
+
+
+def _check_outputs(args: argparse.Namespace, files: Sequence[str], models: Sequence[Model]) -> None:
+    if (args.report or args.events) and len(files) > 1:
+        raise InputError("--report and --events describe one file; give one file, or use --csv")
+    if args.events and not any(model.spec.task == "seizure" for model in models):
+        raise InputError("--events needs a seizure model; add --model seizure")
+    taken = {Path(file).resolve() for file in files}
+    for path in filter(None, (args.report, args.events, args.csv)):
+        if path.resolve() in taken or path.suffix.lower() in (".edf", ".bdf", ".xdf", ".gz"):
+            raise InputError(f"{path}: writing there could replace a recording or another output; choose another name")
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"{path}: a file cannot be written there; check the folder")
+        taken.add(path.resolve())
+
+
+def _outcomes(args: argparse.Namespace, files: Sequence[str], progress: Progress) -> Iterator[Outcome]:
+    workers = min(int(args.jobs or os.cpu_count() or 1), len(files) // _FILES_A_WORKER)
+    if workers < 2:
+        for done, file in enumerate(files):
+            yield _classify(args, file, partial(lambda done, share: progress.show((done + share) / len(files)), done))
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    pool = ProcessPoolExecutor(workers, get_context("spawn"))
+    try:
+        yield from pool.map(partial(_in_worker, args), files)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_worker(args: argparse.Namespace, file: str) -> Outcome:
+    outcome = _classify(args, file, lambda share: None)
+    return Outcome(["".join(outcome.text)], outcome.row, outcome.warnings)
+
+
+def _classify(args: argparse.Namespace, file: str, progress: Callable[[float], None]) -> Outcome:
+    try:
+        recording = open_recording(file, args.rate, args.channels)
+        results = analyse(recording, _models(tuple(args.model or BUNDLED)), not args.model, progress)
+        if args.events:
+            seizures = [result for result in results if result.analysis.model.spec.task == "seizure"]
+            if not seizures:
+                raise InputError("--events needs the seizure model, and too few bipolar pairs can be derived")
+            tables.write_events(args.events, seizures[0], recording.seconds)
+        if args.report:
+            from edge_runtime.report.document import render_report
+
+            html = render_report(Path(file).name, recording, results, args.language)
+            args.report.write_text(html, encoding="utf-8", errors="replace")
+        row = tables.spreadsheet_row(file, results)
+    except (InputError, OSError, MemoryError) as error:
+        return Outcome([], tables.spreadsheet_row(file, [], cause(error)))
+    warnings = list(dict.fromkeys(warning for result in results for warning in result.warnings))
+    if args.json:
+        return Outcome(_json_lines(file, results), row, warnings)
+    lines = [line for result in results for line in result_lines(result.analysis.identity(), result.summary)]
+    return Outcome([printable("\n".join([file, *lines, ""]))], row, warnings)
+
+
+def _json_lines(file: str, results: Sequence[Result]) -> Iterator[str]:
+    """Written an epoch at a time, so that a long recording's line is never held whole."""
+    for result in results:
+        yield json.dumps(result.head(file))[:-1] + ', "epochs": ['
+        for index, epoch in enumerate(result.epochs()):
+            yield "," * bool(index) + orjson.dumps(epoch).decode()
+        yield "]}\n"

@@ -1,0 +1,62 @@
+"""Results as tables: a spreadsheet row for each file, and SzCORE events."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.results import Result
+from edge_runtime.analysis.verdict import INCONCLUSIVE
+
+
+def spreadsheet_row(file: str, results: Sequence[Result], error: str = "") -> Json:
+    row: Json = {"file": file}
+    for index, result in enumerate(results):
+        summary, name = result.summary, result.analysis.model.spec.name
+        name += f"_{index + 1}" * (f"{name}_verdict" in row)
+        probabilities = summary["probabilities"] or {}
+        row[f"{name}_verdict"] = summary["verdict"]
+        row[f"{name}_probability"] = probabilities.get(summary["verdict"], [*probabilities.values(), "", ""][1])
+        row[f"{name}_seconds_used"] = summary["seconds_used"]
+        row[f"{name}_events"] = len(summary["events"])
+        row[f"{name}_reason"] = summary["reason"] or ""
+    warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
+    return row | {"warnings": " ".join(warnings), "error": error, "notice": NOTICE}
+
+
+def write_spreadsheet(path: Path, rows: Sequence[Json]) -> None:
+    last = ("warnings", "error", "notice")
+    names = [*dict.fromkeys(name for row in rows for name in row if name not in last), *last]
+    with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(map(_as_text, names))
+        writer.writerows([_as_text(row.get(name, "")) for name in names] for row in rows)
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula."""
+    risky = isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    )
+    return "'" + value if risky else value
+
+
+def write_events(path: Path, result: Result, seconds: float) -> None:
+    rows = [(e["start"], e["end"] - e["start"], "sz", f"{e['confidence']:.2f}") for e in result.summary["events"]]
+    # The format's `bckg` row states that there was no seizure, which an inconclusive result cannot.
+    if not rows and result.summary["verdict"] != INCONCLUSIVE:
+        rows = [(0.0, seconds, "bckg", "n/a")]
+    lines = ["onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"]
+    lines += [
+        f"{onset:.2f}\t{length:.2f}\t{kind}\t{sure}\tn/a\tn/a\t{seconds:.2f}" for onset, length, kind, sure in rows
+    ]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def is_spreadsheet(path: Path) -> bool:
+    """Whether `write_spreadsheet` made this file."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(10) == '"file",'.encode("utf-8-sig")

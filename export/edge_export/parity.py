@@ -1,0 +1,56 @@
+"""Compare an exported model with torch-geometric's message passing and with autograd."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edge_runtime.analysis.model import OUTPUTS, Model
+from edge_train.checkpoint import Checkpoint
+from edge_train.networks.base import Inputs
+from edge_train.networks.registry import Ensemble, average, contrast, grad_cam
+
+TOLERANCE = 1e-4
+
+
+def probe_inputs(checkpoint: Checkpoint, batch: int, count: int, seed: int) -> Inputs:
+    """Random graphs spread like the training data, some with a node or a link masked."""
+    network, random = next(iter(checkpoint.network)), torch.Generator().manual_seed(seed)
+
+    def spread(mean: Tensor, scale: Tensor, *shape: int) -> Tensor:
+        return mean + torch.randn(*shape, generator=random) * torch.where(scale > 0, 1 / scale, 0)
+
+    nodes = spread(network.node_mean, network.node_scale, batch, count, network.shape.node_width)
+    edges = spread(network.edge_mean, network.edge_scale, batch, count, count, network.shape.edge_width)
+    mask = torch.ones(batch, count, count)
+    mask[1::3, 1, :] = mask[1::3, :, 1] = 0
+    mask[2::3, 0, 2] = mask[2::3, 2, 0] = 0
+    return nodes, ((edges + edges.transpose(1, 2)) / 2).abs(), mask
+
+
+def reference_outputs(network: Ensemble, inputs: Inputs) -> tuple[Tensor, Tensor, Tensor]:
+    mask = inputs[2]
+    encodings = [member.reference_encode(*inputs) for member in network]
+    hidden = [values.detach().requires_grad_() for values, _ in encodings]
+    logits = average([member.head(member.pool(own, mask)) for member, own in zip(network, hidden, strict=True)])
+    gradients = torch.autograd.grad((logits * contrast(logits)).sum(), hidden)
+    importance = torch.zeros(mask.shape[:2])
+    for member, own, gradient in zip(network, hidden, gradients, strict=True):
+        if member.node_level:
+            # Grad-CAM's channel weights: the gradient summed over nodes, per unit of pooling weight.
+            weights = gradient.sum(1) / member.pool(torch.ones_like(own), mask)
+            importance = importance + (own * weights[:, None]).sum(-1)
+    strengths = average([mask * 0 if own is None else own for _, own in encodings])
+    return logits.softmax(-1).detach(), strengths.detach(), grad_cam(importance, mask).detach()
+
+
+def largest_errors(checkpoint: Checkpoint, model: Model) -> dict[str, float]:
+    """For each output, over several batch sizes and, where the axis is dynamic, node counts."""
+    signal = checkpoint.spec.signal
+    full = len(signal.nodes)
+    errors = np.zeros(len(OUTPUTS))
+    for seed, (batch, count) in enumerate([(1, full), (12, 8), (7, 4), (12, full)]):
+        inputs = probe_inputs(checkpoint, batch, count if signal.any_montage else full, seed)
+        scores = model.score(*(tensor.numpy() for tensor in inputs))
+        pairs = zip(OUTPUTS, reference_outputs(checkpoint.network, inputs), strict=True)
+        errors = np.maximum(errors, [np.abs(getattr(scores, name) - value.numpy()).max() for name, value in pairs])
+    return dict(zip(OUTPUTS, errors.tolist(), strict=True))

@@ -1,0 +1,143 @@
+"""Draw augmented batches from the feature cache."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.errors import InputError
+from edge_runtime.signal.electrodes import EPOC_PAIRS
+from edge_runtime.signal.features import SNAPSHOT_BINS
+from edge_runtime.signal.frontend import SignalSpec
+from edge_train.cache import feature_widths
+from edge_train.corpus import Item
+from edge_train.datasets.example import CLINICAL
+from edge_train.labels import DROPPED
+from edge_train.networks.base import Inputs
+from edge_train.recipe import Recipe
+
+# How far a feature moves when the logarithm of the amplitude rises by 1.
+_GAIN_RESPONSE = {"log_bands": 2.0, "psd": 2.0, "fft": 1.0, "snapshot_fft": 1.0}
+_CLINICAL_WEIGHT = 2.0  # of real clinical signal, against resting or semi-synthetic signal of its class
+
+
+def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
+    mask = sound[:, :, None] & sound[:, None, :]
+    first, second, third = (torch.from_numpy(np.array(part, np.float32)) for part in (nodes, edges, mask))
+    return first, second, third
+
+
+class Sampler:
+    """Draws classes evenly, and people by the square root of how much signal they have."""
+
+    def __init__(self, items: Sequence[Item], recipe: Recipe, spec: SignalSpec, classes: int, seed: int) -> None:
+        self._recipe, self._spec = recipe, spec
+        self._random = np.random.default_rng(seed)
+        self._pools = [
+            (item, int(label), np.flatnonzero(item.labels == label).astype(np.int32))
+            for item in items
+            for label in np.unique(item.labels)
+            if label != DROPPED
+        ]
+        if len({label for _, label, _ in self._pools}) < 2:
+            raise InputError("a training fold has only one class; use more people, or fewer folds")
+        self._chances = self._pool_chances()
+        shares = np.bincount([label for _, label, _ in self._pools], self._chances, classes)
+        self.class_weights = torch.tensor(np.where(shares > 0, 1 / np.maximum(shares, 1e-9), 0), dtype=torch.float32)
+        widths = feature_widths(spec)[0]
+        self._gain = np.concatenate([np.full(width, _GAIN_RESPONSE.get(name, 0.0)) for name, width in widths.items()])
+        self._days = _day_differences(items) if recipe.day_shift else []
+        self._epoc = np.isin(spec.nodes, EPOC_PAIRS)
+
+    def _pool_chances(self) -> Floats:
+        sizes = np.array([len(rows) for _, _, rows in self._pools], float)
+        strata = [(item.example.kind, label) for item, label, _ in self._pools]
+        people = [(item.example.person, *stratum) for (item, _, _), stratum in zip(self._pools, strata, strict=True)]
+        chances = sizes / np.sqrt(_totals(people, sizes))
+        if not self._recipe.weighted_loss:
+            chances *= [_CLINICAL_WEIGHT if kind == CLINICAL else 1 for kind, _ in strata] / _totals(strata, chances)
+            chances /= _totals([label for _, label in strata], chances)
+        return np.asarray(chances / chances.sum())
+
+    def draw(self, bags: int, size: int, augment: bool = True) -> tuple[Inputs, Tensor]:
+        """`bags` x `size` epochs, bag after bag, and a label for each bag."""
+        pools = [self._pools[index] for index in self._random.choice(len(self._pools), bags, p=self._chances)]
+        parts = [item.features.read(rows[self._random.integers(len(rows), size=size)]) for item, _, rows in pools]
+        rows = np.frombuffer(b"".join(parts), parts[0].dtype)
+        nodes, edges, sound = rows["nodes"], rows["edges"], rows["sound"]
+        if augment:
+            if self._recipe.subsets:
+                nodes, edges, sound = self._subset(nodes, edges, sound)
+            elif self._days:
+                mix = np.repeat(
+                    self._random.normal(0, self._recipe.day_shift, (bags, len(self._days[0]))), size, axis=0
+                )
+                nodes, edges = (
+                    own + np.tensordot(mix, day, 1) for own, day in zip((nodes, edges), self._days, strict=True)
+                )
+            nodes = nodes + np.repeat(self._amplitude_change(bags, nodes.shape[1]), size, axis=0)
+            sound = sound & np.repeat(self._surviving(bags, nodes.shape[1]), size, axis=0)
+        return as_inputs(nodes, edges, sound), torch.tensor([label for _, label, _ in pools])
+
+    def _amplitude_change(self, bags: int, nodes: int) -> Array:
+        recipe, uniform = self._recipe, self._random.uniform
+        gain = uniform(1 - recipe.gain, 1 + recipe.gain, (bags, 1, 1))
+        gain = gain * uniform(1 - recipe.node_gain, 1 + recipe.node_gain, (bags, nodes, 1))
+        change = np.log(gain).astype(np.float32) * self._gain.astype(np.float32)
+        if recipe.tilt and self._spec.node_features == ("snapshot_fft",):
+            slope = np.tile(
+                np.log(np.arange(1, SNAPSHOT_BINS + 1)) / np.log(SNAPSHOT_BINS) * 2 - 1, recipe.epoch_seconds
+            )
+            change += uniform(-recipe.tilt, recipe.tilt, (bags, 1, 1)) * slope
+        return change
+
+    def _surviving(self, bags: int, nodes: int) -> Bools:
+        dropped = self._random.integers(1, 3, bags) * (self._random.random(bags) < self._recipe.drop_nodes)
+        surviving: Bools = self._random.random((bags, nodes)).argsort(axis=1) >= dropped[:, None]
+        return surviving
+
+    def _subset(self, nodes: Array, edges: Array, sound: Array) -> tuple[Array, Array, Array]:
+        """Mostly as many nodes as the EPOC has pairs, and often those very pairs."""
+        count = min(sound.shape[1], int(self._random.choice([6, 8, 8, 8, 12, 18])))
+        prefer_epoc = self._random.random((len(sound), 1)) < 0.3
+        keep = (self._random.random(sound.shape) - 2 * sound - prefer_epoc * self._epoc).argsort(axis=1)[:, :count]
+        batch = np.arange(len(sound))[:, None]
+        if self._spec.any_montage:
+            return (
+                nodes[batch, keep],
+                edges[batch[..., None], keep[..., None], keep[:, None]],
+                sound[batch, keep],
+            )
+        kept = np.zeros_like(sound)
+        kept[batch, keep] = True
+        return nodes, edges, sound & kept
+
+
+def _day_differences(items: Sequence[Item]) -> list[Floats]:
+    """How each day's controls differ from all controls, in node and in edge features.
+
+    Added at random to both classes, these directions become useless for telling them apart.
+    """
+    days = defaultdict(list)
+    for item in items:
+        if item.example.label == 0 and item.example.day and len(item.labels):
+            days[item.example.day].append(next(item.features.blocks()))
+    differences = []
+    for name in ("nodes", "edges") if len(days) > 1 else ():
+        means = [np.array([np.median(rows[name], axis=0) for rows in own]) for own in days.values()]
+        everyone = np.concatenate(means)
+        differences.append(
+            np.array([(own.mean(0) - everyone.mean(0)) * np.sqrt(len(own) / len(everyone)) for own in means])
+        )
+    return differences
+
+
+def _totals(keys: Sequence[object], values: Floats) -> Floats:
+    """For each value, the sum of all that share its key."""
+    totals: Counter[object] = Counter()
+    for key, value in zip(keys, values.tolist(), strict=True):
+        totals[key] += value
+    return np.array([totals[key] for key in keys], float)

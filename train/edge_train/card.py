@@ -1,0 +1,56 @@
+"""A model's card: what it learned from, how it was measured, and what it cannot show."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from edge_train.datasets import zenodo
+from edge_train.datasets.example import CLINICAL, SEMI_SYNTHETIC, Example
+from edge_train.recipe import Recipe
+
+
+def build_card(examples: Sequence[Example], task: str, recipe: Recipe, seed: int) -> dict[str, Any]:
+    real = [example for example in examples if example.kind != SEMI_SYNTHETIC]
+    sites = {site: {e.person for e in real if e.site == site} for site in sorted({e.site for e in real})}
+    return {
+        "data": {
+            "people": {site or "unnamed site": len(people) for site, people in sites.items()},
+            "recordings": len(real),
+            "credit": sorted({example.credit for example in real} - {""}),
+        },
+        "recipe": asdict(recipe),
+        "seed": seed,
+        "limits": _limits(real, task),
+    }
+
+
+def _limits(examples: Sequence[Example], task: str) -> list[str]:
+    limits = []
+    if task == "screening":
+        if len({example.site for example in examples}) == 1:
+            limits.append("The data come from one site. Nothing shows that the figures hold anywhere else.")
+        if any(example.credit == zenodo.CREDIT and example.site == "guinea-bissau" for example in examples):
+            limits.append(
+                "Diagnosis is confounded with recording day: nearly all people with epilepsy were recorded on "
+                "one day, and only controls started with eyes open. Part of any score is the day, not the person."
+            )
+        share = sum(example.label == 1 for example in examples) / len(examples)
+        limits.append(
+            f"The probability assumes that {share:.0%} of those screened have epilepsy, as in training. "
+            "Where it is rarer, many epilepsy-like results are false. A control-like result rules nothing out."
+        )
+        return limits
+    limits.append("It is not an alarm to rely on.")
+    seizures = [seizure for example in examples if example.kind == CLINICAL for seizure in example.seizures]
+    if seizures and all(seizure.start == 0 for seizure in seizures):
+        limits.append(
+            "It learned from short clips that start with their seizure. Their other EEG is mostly just after a "
+            "seizure, so they cannot show a false-alarm rate in clinical monitoring, in sleep or during movement, "
+            "nor detection delay, prediction or seizure types."
+        )
+    if any(example.group for example in examples):
+        limits.append(
+            "No real EPOC seizure was available. EPOC figures come from clinical recordings reduced to the "
+            "EPOC's pairs, and from semi-synthetic mixtures of those with resting EPOC signal."
+        )
+    return limits

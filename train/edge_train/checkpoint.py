@@ -1,0 +1,62 @@
+"""A trained model as a safetensors file: tensors and JSON, so loading runs no code."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+
+from edge_runtime.analysis.spec import ModelSpec, from_plain, parse_spec
+from edge_runtime.errors import InputError
+from edge_train.cache import feature_widths
+from edge_train.networks.base import Network, Shape
+from edge_train.networks.registry import NETWORKS, Ensemble
+from edge_train.recipe import Recipe
+
+CHECKPOINT_FORMAT = "1"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    network: Ensemble
+    recipe: Recipe
+    spec: ModelSpec
+
+
+def new_network(recipe: Recipe, spec: ModelSpec) -> Network:
+    nodes, edges = (sum(widths.values()) for widths in feature_widths(spec.signal))
+    return NETWORKS[recipe.network](Shape(len(spec.signal.nodes), nodes, edges, len(spec.classes)), recipe)
+
+
+def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
+    metadata = {
+        "format": CHECKPOINT_FORMAT,
+        "members": str(len(checkpoint.network.members)),
+        "recipe": json.dumps(asdict(checkpoint.recipe)),
+        "spec": json.dumps(asdict(checkpoint.spec)),
+    }
+    tensors = {name: tensor.contiguous() for name, tensor in checkpoint.network.state_dict().items()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
+    partial.write_bytes(save(tensors, metadata))
+    partial.replace(path)
+
+
+def load_checkpoint(path: Path) -> Checkpoint:
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = file.metadata() or {}
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        if metadata.get("format") != CHECKPOINT_FORMAT:
+            raise InputError(f"it has format {metadata.get('format')}, and this release reads {CHECKPOINT_FORMAT}")
+        recipe, spec = (
+            from_plain(Recipe, json.loads(metadata["recipe"])),
+            parse_spec(json.loads(metadata["spec"])),
+        )
+        network = Ensemble(new_network(recipe, spec) for _ in range(int(metadata["members"])))
+        network.load_state_dict(tensors)
+    except (SafetensorError, OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path}: not a usable checkpoint ({error}); make one with 'edge-eeg train'") from None
+    return Checkpoint(network.eval(), recipe, spec)

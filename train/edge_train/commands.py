@@ -1,0 +1,156 @@
+"""The commands that the `train` extra adds to `edge-eeg`."""
+
+import argparse
+import itertools
+import json
+import logging
+import shlex
+from pathlib import Path
+
+from edge_runtime.analysis.spec import TASK_CLASSES
+from edge_runtime.cli.card_text import evaluation_lines, explanation_lines
+from edge_runtime.cli.parsing import Command, positive
+from edge_runtime.errors import InputError
+from edge_train import workbench
+from edge_train.checkpoint import save_checkpoint
+from edge_train.fetching import RECORD_URL, fetch_record
+from edge_train.folds import SCHEMES
+from edge_train.presets import DEFAULT_PRESETS, PRESETS, choose_recipe
+from edge_train.study import Study, open_study
+
+_MAX_CANDIDATES = 256
+_BUNDLED_TASKS = ("screening", "seizure")
+log = logging.getLogger(__name__)
+
+
+def fetch(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "example:\n  edge-eeg fetch data/zenodo"
+    parser.add_argument("folder", type=Path, nargs="?", default=Path("data/zenodo"))
+    parser.add_argument("--url", default=RECORD_URL, help="the record's API address, for a mirror")
+
+    def run(args: argparse.Namespace) -> int:
+        fetch_record(args.folder, args.url)
+        print(f"The record is in {args.folder}.")
+        return 0
+
+    return run
+
+
+def train(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "example:\n  edge-eeg train data/zenodo --model gatv2 --set hidden=16 --out runs/mine.safetensors"
+    _add_study_arguments(parser)
+    parser.add_argument("--out", type=Path, help="the checkpoint (default: runs/MODEL.safetensors)")
+    parser.add_argument("--name", help="the model's name in results (default: the preset's)")
+    parser.add_argument("--validate", action="store_true", help="measure the recipe first, for the model's card")
+    parser.add_argument("--tried", type=int, metavar="N", help="configurations tried before this one, for the card")
+
+    def run(args: argparse.Namespace) -> int:
+        study, (preset, *others) = _study(args)
+        if others:
+            raise InputError("train takes one --model")
+        recipe = choose_recipe(preset, study.task, args.set)
+        # Rebuilt from the options, because the folders' own names may identify a place or a person.
+        words = ["edge-eeg", "train", "DATA", "--task", study.task, "--model", preset, "--seed", str(study.seed)]
+        words += ["--rest", "REST"] * bool(args.rest) + [word for item in args.set for word in ("--set", item)]
+        notes = {"command": shlex.join(words + ["--validate"] * args.validate), "configurations_tried": args.tried}
+        path = args.out or Path("runs") / f"{preset}.safetensors"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        save_checkpoint(workbench.train(study, args.name or preset, recipe, args.validate, **notes), path)
+        print(f"Wrote {path}. Next: edge-eeg export {shlex.quote(str(path))}")
+        return 0
+
+    return run
+
+
+def evaluate(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = (
+        "examples:\n  edge-eeg evaluate data/zenodo --model gatv2 --model logistic --plots runs/plots\n"
+        "  edge-eeg evaluate data/zenodo --model logistic --grid weight_decay=0.01/0.1/1"
+    )
+    _add_study_arguments(parser)
+    parser.add_argument("--scheme", choices=SCHEMES, default="kfold", help="lopo leaves one person out")
+    parser.add_argument("--folds", type=int, default=5)
+    parser.add_argument("--grid", action="append", default=[], metavar="KEY=A/B", help="a nested search (repeatable)")
+    parser.add_argument("--shuffle-labels", action="store_true", help="a negative control: must fall to chance")
+    parser.add_argument("--robustness", action="store_true", help="count verdicts that flip under field conditions")
+    parser.add_argument("--plots", type=Path, metavar="DIR", help="write ROC, confusion and calibration plots")
+    parser.add_argument("--json", action="store_true", help="one line a model")
+
+    def run(args: argparse.Namespace) -> int:
+        study, presets = _study(args)
+        study = study.shuffled() if args.shuffle_labels else study
+        axes = [
+            [f"{item.partition('=')[0]}={value}" for value in item.partition("=")[2].split("/")] for item in args.grid
+        ]
+        grid = list(itertools.islice(itertools.product(*axes), _MAX_CANDIDATES + 1))
+        if len(grid) > _MAX_CANDIDATES:
+            raise InputError(f"the grid is over the limit of {_MAX_CANDIDATES} configurations; make it smaller")
+        recipes = {name: [choose_recipe(name, study.task, [*args.set, *point]) for point in grid] for name in presets}
+        first = None
+        for name, candidates in recipes.items():
+            result = workbench.evaluate(study, name, candidates, args.scheme, args.folds, args.robustness)
+            if first is not None and result.figures["auroc_ci"]:
+                result.figures["delong"] = {"against": presets[0], **result.against(first)}
+            first = first or result
+            print(
+                json.dumps(result.figures) if args.json else "\n".join([name, *evaluation_lines(result.figures)]),
+                flush=True,
+            )
+            for warning in result.figures["audit"]["warnings"]:
+                log.warning("Audit of %s: %s", name, warning)
+            if args.plots:
+                args.plots.mkdir(parents=True, exist_ok=True)
+                result.plot().savefig(args.plots / f"{name}.png", dpi=110)
+        return 0
+
+    return run
+
+
+def explain(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "example:\n  edge-eeg explain data/zenodo --out runs/cohort.png"
+    _add_study_arguments(parser)
+    parser.add_argument("--out", type=Path, default=Path("runs/cohort.png"), help="the picture (default: %(default)s)")
+    parser.add_argument("--folds", type=int, default=5)
+    parser.add_argument("--json", action="store_true")
+
+    def run(args: argparse.Namespace) -> int:
+        study, (preset, *others) = _study(args)
+        if others:
+            raise InputError("explain takes one --model")
+        found, figure = workbench.explain(study, choose_recipe(preset, study.task, args.set), args.folds)
+        args.out.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(args.out, dpi=90)
+        print(json.dumps(found) if args.json else "\n".join([*explanation_lines(found), f"Wrote {args.out}."]))
+        return 0
+
+    return run
+
+
+def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", type=Path, metavar="DATASET_DIR", help="Zenodo, BIDS, CHB-MIT, Siena, TUSZ or a manifest"
+    )
+    parser.add_argument("--model", action="append", metavar="NAME", help=f"a preset: {', '.join(PRESETS)}")
+    parser.add_argument("--task", choices=TASK_CLASSES, help="default: screening or seizure, by the data's labels")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change the preset (repeatable)"
+    )
+    parser.add_argument("--rest", type=Path, metavar="DIR", help="resting EPOC recordings, to join seizure data")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--cache", type=Path, metavar="DIR", help="features and finished folds (default: ~/.cache/edge-eeg)"
+    )
+    parser.add_argument("--jobs", type=positive, default=-1, help="parallel processes (default: one a core)")
+
+
+def _study(args: argparse.Namespace) -> tuple[Study, list[str]]:
+    if not 0 <= args.seed < 1_000_000:
+        raise InputError("--seed must be from 0 to 999999")
+    # The bundled models' names stand for their presets.
+    named = [name for name in args.model or () if name in _BUNDLED_TASKS]
+    study = open_study(
+        args.data, args.task or next(iter(named), None), args.rest, args.seed, args.cache, int(args.jobs)
+    )
+    return study, [
+        DEFAULT_PRESETS[name] if name in named else name for name in args.model or [DEFAULT_PRESETS[study.task]]
+    ]

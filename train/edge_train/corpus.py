@@ -1,0 +1,53 @@
+"""A data set ready for fitting: examples, their cached features and their window labels."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from edge_runtime.arrays import Ints
+from edge_runtime.errors import InputError
+from edge_runtime.signal.frontend import SignalSpec
+from edge_train.cache import Cached, cached_features
+from edge_train.datasets.example import Example
+from edge_train.labels import DROPPED, window_labels
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Item:
+    example: Example
+    features: Cached
+    labels: Ints  # one for each usable epoch
+
+
+def build_corpus(examples: Sequence[Example], task: str, spec: SignalSpec, cache: Path, jobs: int = 1) -> list[Item]:
+    by_person = defaultdict(list)
+    for example in examples:
+        by_person[example.person].append(example)
+    if task == "screening" and any(len({e.label for e in own}) > 1 for own in by_person.values()):
+        raise InputError("a person is listed both as a control and with epilepsy; correct the labels")
+    work = Parallel(jobs, return_as="generator")(delayed(_features)(example, spec, cache) for example in examples)
+    items = []
+    for example, features in zip(examples, tqdm(work, "Features", len(examples), mininterval=1), strict=True):
+        if isinstance(features, str):
+            log.warning("Left out %s: %s", example.path, features)
+            continue
+        labels = window_labels(task, example, features.starts, spec.epoch_seconds, by_person[example.person])
+        items.append(Item(example, features, labels.astype(np.int8)))
+    if len({label for item in items for label in np.unique(item.labels)} - {DROPPED}) < 2:
+        raise InputError(f"the data has usable signal for fewer than two classes of the {task} task; check --task")
+    return items
+
+
+def _features(example: Example, spec: SignalSpec, cache: Path) -> Cached | str:
+    try:
+        return cached_features(example, spec, cache)
+    except InputError as error:
+        return str(error)

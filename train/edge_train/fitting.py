@@ -1,0 +1,99 @@
+"""Fit a recipe to training people. Nothing here sees anyone else."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy
+from tqdm.auto import trange
+
+from edge_runtime.analysis.spec import TASK_CLASSES, ModelSpec, Reference
+from edge_train.batches import Sampler
+from edge_train.calibration import choose_decision, default_decision
+from edge_train.checkpoint import Checkpoint, new_network
+from edge_train.corpus import Item
+from edge_train.datasets.example import SEMI_SYNTHETIC
+from edge_train.folds import held_out_units
+from edge_train.networks.base import Estimator, Network
+from edge_train.networks.registry import Ensemble
+from edge_train.predict import predict
+from edge_train.presets import signal_spec
+from edge_train.recipe import Recipe
+
+_SCALER_EPOCHS = 1024
+_EPOCH_LOSS_SHARE = 0.2  # beside the bag's loss, so that single epochs keep usable probabilities
+_PROFILE_FLOOR = (0.5, 0.5, 0.5, 0.5, 100.0)  # a small or uniform training set must not make all else foreign
+
+
+def fit(items: Sequence[Item], recipe: Recipe, task: str, seed: int, progress: bool = False) -> Checkpoint:
+    signal = signal_spec(recipe, task)
+    spec = ModelSpec(recipe.network, task, TASK_CLASSES[task], signal, default_decision(task), _reference(items))
+    members, predictions = [], []
+    if recipe.inner_folds:
+        for index, held in enumerate(held_out_units([i.example for i in items], "kfold", recipe.inner_folds, seed)):
+            training = [item for item in items if item.example.unit not in held]
+            members.append(fit_network(training, recipe, spec, seed * 1000 + index + 1, progress))
+            unseen = [item for item in items if item.example.unit in held and not item.example.perturbation]
+            predictions += [predict(Ensemble(members[-1:]), spec, item) for item in unseen]
+        spec = replace(spec, decision=choose_decision(spec, predictions))
+    if not recipe.ensemble:
+        members = [fit_network(items, recipe, spec, seed * 1000, progress)]
+    return Checkpoint(Ensemble(members).eval(), recipe, spec)
+
+
+def fit_network(items: Sequence[Item], recipe: Recipe, spec: ModelSpec, seed: int, progress: bool = False) -> Network:
+    torch.manual_seed(seed)
+    sampler = Sampler(items, recipe, spec.signal, len(spec.classes), seed)
+    network = new_network(recipe, spec)
+    network.fit_scaler(
+        *sampler.draw(min(_SCALER_EPOCHS, _SCALER_EPOCHS * 12 // recipe.epoch_seconds), 1, augment=False)[0]
+    )
+    if isinstance(network, Estimator):
+        with torch.no_grad():
+            network.fit(sampler.draw, seed)
+        return network.eval()
+
+    device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    network.to(device).train()
+    optimiser = torch.optim.Adam(
+        network.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
+    )
+    weights = sampler.class_weights.to(device)
+    for step in trange(recipe.steps, desc="Training", disable=not progress, mininterval=1):
+        if recipe.anneal:
+            optimiser.param_groups[0]["lr"] = recipe.learning_rate * min(
+                (step + 1) / 10, 1, 2 * (1 - step / recipe.steps)
+            )
+        inputs, labels = sampler.draw(recipe.batch, recipe.bag)
+        nodes, edges, mask, labels = (tensor.to(device) for tensor in (*inputs, labels))
+        if recipe.noise:
+            nodes = _noisy(nodes, network.node_scale, recipe)
+            edges = _noisy(edges, network.edge_scale, recipe) if recipe.electrode_weights else edges
+        logits = network(nodes, edges, mask)
+        loss = cross_entropy(logits.reshape(recipe.batch, recipe.bag, -1).mean(1), labels, weights)
+        if recipe.bag > 1:
+            loss = loss + _EPOCH_LOSS_SHARE * cross_entropy(logits, labels.repeat_interleave(recipe.bag), weights)
+        optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        optimiser.step()
+    return network.cpu().eval()
+
+
+def _noisy(values: Tensor, scale: Tensor, recipe: Recipe) -> Tensor:
+    """One draw for a whole bag, since independent draws would average away."""
+    noise = torch.randn_like(values[:: recipe.bag]).repeat_interleave(recipe.bag, 0)
+    return values + noise * recipe.noise * torch.where(scale > 0, 1 / scale, 0)
+
+
+def _reference(items: Sequence[Item]) -> Reference:
+    real = [i for i in items if len(i.labels) and i.example.kind != SEMI_SYNTHETIC and not i.example.perturbation]
+    profiles = np.array([item.features.profile for item in real])
+    controls = np.array([item.features.profile for item in real if item.labels.max() <= 0] or profiles)
+    rows = (
+        profiles.mean(0),
+        np.maximum(profiles.std(0), _PROFILE_FLOOR),
+        *np.quantile(controls, [0.05, 0.95], axis=0),
+    )
+    return Reference(*(tuple(row.round(4).tolist()) for row in rows))

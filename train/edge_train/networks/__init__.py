@@ -1,0 +1,1 @@
+"""One file a network, all behind `base.Network`. `registry.NETWORKS` lists them."""

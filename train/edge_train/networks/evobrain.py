@@ -1,0 +1,45 @@
+"""EvoBrain (Kotoge et al.): GRUs follow each node and each edge over one-second snapshots,
+then a GCN runs once over the graph whose weights the edge GRU gives."""
+
+import torch
+from torch import Tensor, nn
+
+from edge_train.networks.base import Encoding, Head, Shape, identity
+from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution
+from edge_train.networks.lstm_gcn import last_state
+from edge_train.recipe import Recipe
+
+
+class EvoBrain(ConvolutionalNetwork):
+    any_montage = True
+
+    def __init__(self, shape: Shape, recipe: Recipe) -> None:
+        super().__init__(shape, recipe)
+        self.bins = shape.node_width // recipe.epoch_seconds
+        self.node_gru = nn.GRU(self.bins, recipe.hidden, 2)
+        self.edge_gru = nn.GRU(1, recipe.edge_hidden, 2)
+        self.edge_strength = nn.Linear(recipe.edge_hidden, 1)
+        self.convolutions = nn.ModuleList(GraphConvolution(recipe.hidden, recipe.hidden) for _ in range(recipe.layers))
+        self.head = Head(recipe.hidden, shape.classes, dropout=recipe.dropout)
+
+    def snapshot_graphs(self, edges: Tensor, mask: Tensor) -> Tensor:
+        """Keep each node's strongest neighbours in each snapshot."""
+        edges = edges * (mask * (1 - identity(mask)))[..., None]
+        if self.recipe.static_graph:
+            edges = edges.mean(-1, keepdim=True).expand_as(edges)
+        # Padded, so that a montage may have fewer nodes than `neighbours`.
+        padded = nn.functional.pad(edges, (0, 0, 0, self.recipe.neighbours))
+        weakest = padded.topk(self.recipe.neighbours, dim=2).values[:, :, -1:]
+        return edges * (edges >= weakest).to(edges.dtype)
+
+    def convolve(self, nodes: Tensor, edges: Tensor, mask: Tensor, reference: bool) -> Encoding:
+        spectra = self.scaled_nodes(nodes, mask).reshape(-1, nodes.shape[1], self.recipe.epoch_seconds, self.bins)
+        hidden = last_state(self.node_gru, spectra)
+        graphs = self.snapshot_graphs(edges, mask)
+        history = last_state(self.edge_gru, graphs.flatten(1, 2)[..., None])
+        strengths = torch.sigmoid(self.edge_strength(history)).reshape(mask.shape)
+        strengths = strengths * (graphs.amax(-1) > 0).to(mask.dtype)
+        for convolution in self.convolutions:
+            update = convolution(hidden, strengths, reference).relu()
+            hidden = hidden + update if self.recipe.residual else update
+        return hidden, strengths

@@ -1,0 +1,82 @@
+"""Every network by name, and the ensemble that a checkpoint holds."""
+
+from collections.abc import Iterable, Iterator
+from typing import cast
+
+import torch
+from torch import Tensor, nn
+
+from edge_train.networks import (
+    cnn,
+    evobrain,
+    fcn,
+    forest,
+    gatv2,
+    gcn,
+    ggn,
+    logistic,
+    lstm,
+    lstm_gat,
+    lstm_gcn,
+    residual_gcn,
+    resnet,
+)
+from edge_train.networks.base import Network, sound_nodes
+
+NETWORKS: dict[str, type[Network]] = {
+    "gatv2": gatv2.GATv2,
+    "gcn": gcn.GCN,
+    "logistic": logistic.Logistic,
+    "forest": forest.Forest,
+    "residual-gcn": residual_gcn.ResidualGCN,
+    "lstm-gcn": lstm_gcn.LstmGCN,
+    "lstm-gat": lstm_gat.LstmGAT,
+    "resnet": resnet.ResNet,
+    "fcn": fcn.FCN,
+    "cnn": cnn.CNN,
+    "lstm": lstm.LSTM,
+    "evobrain": evobrain.EvoBrain,
+    "ggn": ggn.GGN,
+}
+
+
+class Ensemble(nn.Module):
+    """One or more networks with their logits averaged. Its outputs are the ONNX file's."""
+
+    def __init__(self, members: Iterable[Network]) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+
+    def __iter__(self) -> Iterator[Network]:
+        return (cast(Network, member) for member in self.members)
+
+    def forward(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Probabilities, edge strengths and Grad-CAM node importance."""
+        logits, strengths, maps = [], [], []
+        for member in self:
+            hidden, own = member.encode(nodes, edges, mask)
+            pooled = member.pool(hidden, mask)
+            logits.append(member.head(pooled))
+            strengths.append(mask * 0 if own is None else own)
+            if member.node_level:
+                maps.append(hidden @ member.head.jacobian(pooled).transpose(-1, -2))
+        mean = average(logits)
+        importance = (average(maps) * contrast(mean)[:, None]).sum(-1) if maps else mask[..., 0] * 0
+        return mean.softmax(-1), average(strengths), grad_cam(importance, mask)
+
+
+def average(tensors: list[Tensor]) -> Tensor:
+    return tensors[0] if len(tensors) == 1 else sum(tensors[1:], tensors[0]) / len(tensors)
+
+
+def contrast(logits: Tensor) -> Tensor:
+    """Weights that turn logits into the predicted class's lead over the mean of the others."""
+    classes = int(logits.shape[-1])
+    chosen = (logits.argmax(-1, keepdim=True) == torch.arange(classes, device=logits.device)).to(logits.dtype)
+    return (chosen * classes - 1) / (classes - 1)
+
+
+def grad_cam(importance: Tensor, mask: Tensor) -> Tensor:
+    """Rectify, and scale the strongest node to about 1."""
+    positive = importance.relu() * sound_nodes(mask)[..., 0]
+    return positive / (positive.amax(-1, keepdim=True) + 0.01)

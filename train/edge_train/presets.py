@@ -1,0 +1,118 @@
+"""Named recipes, and the signal path that a recipe and a task call for."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from edge_runtime.analysis.spec import from_plain
+from edge_runtime.errors import InputError
+from edge_runtime.signal.electrodes import LONGITUDINAL_PAIRS
+from edge_runtime.signal.frontend import SignalSpec
+from edge_runtime.signal.quality import QualityRules
+from edge_train.networks.registry import NETWORKS
+from edge_train.recipe import Recipe
+
+_SNAPSHOTS = Recipe("evobrain", ("snapshot_fft",), ("snapshot_correlation",), pooling="max", gain=0.2, subsets=True)
+_RODUIT_GRAPH = Recipe("lstm-gcn", ("psd",), ("coherence",), graph_threshold=0.5, dropout=0.2, gain=0.2)
+_RODUIT_SERIES = Recipe("fcn", ("fft",), ("distance",), hidden=16, dropout=0.2, gain=0.2)
+
+PRESETS = {
+    "gatv2": Recipe(
+        "gatv2",
+        hidden=8,
+        heads=2,
+        pooling="sum",
+        electrode_weights=True,
+        steps=150,
+        batch=16,
+        bag=8,
+        gain=0.3,
+        drop_nodes=0.3,
+        inner_folds=4,
+        ensemble=True,
+    ),
+    "gatv2-paper": Recipe(
+        "gatv2",
+        heads=6,
+        head_hidden=32,
+        pooling="sum",
+        steps=400,
+        learning_rate=1e-3,
+        anneal=False,
+        weight_decay=5.8e-3,
+    ),
+    "gcn": Recipe("gcn", layers=4, steps=400, learning_rate=1e-3, anneal=False, weight_decay=5.8e-3),
+    "logistic": Recipe("logistic", steps=20, bag=16, weight_decay=0.1),
+    "forest": Recipe("forest", hidden=100, layers=12, steps=100),
+    "evobrain": replace(_SNAPSHOTS, steps=500, batch=64, residual=True),
+    "evobrain-paper": replace(
+        _SNAPSHOTS,
+        epoch_seconds=12,
+        hidden=64,
+        edge_hidden=64,
+        steps=10_000,
+        learning_rate=1e-4,
+        anneal=False,
+        weight_decay=0.0,
+    ),
+    "ggn": replace(
+        _SNAPSHOTS,
+        network="ggn",
+        edge_features=("distance",),
+        graph_threshold=0.3,
+        pooling="mean",
+        weighted_loss=True,
+        subsets=False,
+    ),
+    "residual-gcn": replace(_RODUIT_GRAPH, network="residual-gcn", graph_threshold=0.8),
+    "lstm-gcn": _RODUIT_GRAPH,
+    "lstm-gat": replace(_RODUIT_GRAPH, network="lstm-gat"),
+    "resnet": replace(_RODUIT_SERIES, network="resnet"),
+    "fcn": replace(_RODUIT_SERIES, node_features=("signal",)),
+    "cnn": replace(_RODUIT_SERIES, network="cnn", node_features=("signal",)),
+    "lstm": replace(_RODUIT_SERIES, network="lstm", hidden=32),
+}
+DEFAULT_PRESETS = {
+    "screening": "gatv2",
+    "seizure": "evobrain",
+    "prediction": "evobrain",
+    "seizure-type": "ggn",
+}
+
+# A seizure swings far more than resting EEG, and muscle may swamp some pairs while others show it.
+_SEIZURE_QUALITY = QualityRules(4000.0, max_ignored_nodes=len(LONGITUDINAL_PAIRS), min_nodes=4, ignore_any_fault=True)
+
+
+def choose_recipe(name: str, task: str, settings: Sequence[str] = ()) -> Recipe:
+    """A preset, changed by `settings` such as `hidden=16`."""
+    if name not in PRESETS:
+        raise InputError(f"there is no model '{name}'; choose from {', '.join(PRESETS)}")
+    recipe = PRESETS[name]
+    if name in ("logistic", "forest") and task != "screening":
+        recipe = replace(recipe, node_features=_SNAPSHOTS.node_features, edge_features=_SNAPSHOTS.edge_features)
+        recipe = replace(recipe, bag=1, steps=200, weight_decay=0.01, gain=0.2, subsets=True)
+    values = asdict(recipe)
+    for setting in settings:
+        key, _, text = setting.partition("=")
+        try:
+            values[key] = text.split(",") if key.endswith("_features") else json.loads(text.lower())
+        except ValueError:
+            values[key] = text
+    recipe = from_plain(Recipe, values)
+    if recipe.network not in NETWORKS:
+        raise InputError(f"there is no network '{recipe.network}'; choose from {', '.join(NETWORKS)}")
+    return recipe
+
+
+def signal_spec(recipe: Recipe, task: str) -> SignalSpec:
+    spec = SignalSpec(
+        any_montage=NETWORKS[recipe.network].any_montage,
+        epoch_seconds=recipe.epoch_seconds,
+        step_seconds=recipe.step_seconds,
+        node_features=recipe.node_features,
+        edge_features=recipe.edge_features,
+        ica_components=recipe.ica_components,
+    )
+    if task == "screening":
+        return spec
+    return replace(spec, nodes=LONGITUDINAL_PAIRS, min_derived_nodes=4, quality=_SEIZURE_QUALITY)

@@ -1,0 +1,68 @@
+"""Everything that can be chosen about a model. docs/training.md explains the settings."""
+
+from dataclasses import dataclass
+
+from edge_runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class Recipe:
+    network: str
+
+    # Inputs
+    node_features: tuple[str, ...] = ("katz", "log_bands")
+    edge_features: tuple[str, ...] = ("plv",)
+    epoch_seconds: int = 5
+    step_seconds: int = 4
+    ica_components: int = 0
+
+    # Architecture
+    hidden: int = 32
+    layers: int = 2
+    heads: int = 4
+    head_hidden: int = 0
+    dropout: float = 0.0
+    pooling: str = "mean"
+    electrode_weights: bool = False
+    edge_hidden: int = 8
+    neighbours: int = 3
+    static_graph: bool = False
+    residual: bool = False
+    graph_threshold: float = 0.0
+
+    # Fitting
+    steps: int = 300
+    batch: int = 32  # bags a step
+    bag: int = 1  # epochs of one recording whose logits are averaged before the loss
+    learning_rate: float = 3e-3
+    anneal: bool = True
+    weight_decay: float = 1e-3
+    weighted_loss: bool = False  # weigh the classes in the loss, in place of balancing the draws
+    inner_folds: int = 0  # for calibration and thresholds; with 0, the threshold is 0.5
+    ensemble: bool = False  # keep the inner folds' networks, in place of refitting one
+
+    # Augmentation
+    gain: float = 0.0  # amplitude is scaled by 1 ± this
+    node_gain: float = 0.0  # the same, for each node on its own
+    tilt: float = 0.0  # log amplitude that a spectrum's ends may gain or lose
+    noise: float = 0.0  # in standard deviations of each feature
+    drop_nodes: float = 0.0  # the share of bags that lose one or two nodes
+    day_shift: float = 0.0  # how much of the differences between controls' recording days is added to anyone
+    subsets: bool = False  # train on random subsets of the nodes
+    rereference: bool = False  # add a copy of each recording with its reference shifted
+
+    def __post_init__(self) -> None:
+        if self.pooling not in ("max", "mean", "sum"):
+            raise InputError(f"pooling is '{self.pooling}'; it must be max, mean or sum")
+        sizes = ("hidden", "layers", "heads", "edge_hidden", "neighbours", "steps", "bag", "learning_rate")
+        for name, value in vars(self).items():
+            if isinstance(value, int | float) and (value < 0 or (name in sizes and value == 0)):
+                raise InputError(f"{name} is {value}; it must be positive")
+        if max(self.gain, self.node_gain, self.dropout) >= 1 or self.batch < 2:
+            raise InputError("gain, node_gain and dropout must be under 1, and batch 2 or more")
+        if self.inner_folds == 1 or (self.ensemble and not self.inner_folds):
+            raise InputError("inner_folds must be 0, or 2 or more; an ensemble needs 2 or more")
+        if self.network in ("evobrain", "ggn") and self.node_features != ("snapshot_fft",):
+            raise InputError(f"{self.network} needs node_features=snapshot_fft")
+        if self.network == "evobrain" and self.edge_features != ("snapshot_correlation",):
+            raise InputError("evobrain needs edge_features=snapshot_correlation")

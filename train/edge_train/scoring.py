@@ -1,0 +1,134 @@
+"""Held-out predictions to figures: by person for screening, by window and by event otherwise."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.analysis.spec import EVENT_TASKS
+from edge_runtime.arrays import Array, Floats
+from edge_runtime.errors import InputError
+from edge_train import metrics
+from edge_train.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC
+from edge_train.labels import DROPPED, PREICTAL_SECONDS
+from edge_train.predict import Prediction
+
+Figures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One row for each person or window that got a score."""
+
+    keys: Array  # the same for the same row under another model
+    people: Array
+    labels: Array
+    probabilities: Floats  # rows x classes
+    decisions: Array
+
+
+def score_table(predictions: Sequence[Prediction], kind: str = CLINICAL) -> Table:
+    rows = _person_rows(predictions) if predictions[0].spec.task == "screening" else _window_rows(predictions, kind)
+    if not rows:
+        raise InputError("no held-out recording has enough usable signal to be scored; check with 'edge-eeg inspect'")
+    return Table(*(np.concatenate(column) for column in zip(*rows, strict=True)))
+
+
+def _person_rows(predictions: Sequence[Prediction]) -> list[tuple[Array, ...]]:
+    """A person with several conclusive recordings gets their mean."""
+    conclusive = defaultdict(list)
+    for prediction in predictions:
+        verdict, example = prediction.tally().verdict(), prediction.item.example
+        if verdict.probabilities is not None and example.label is not None:
+            conclusive[example.person, example.label, prediction.spec.decision.threshold].append(verdict.probabilities)
+    rows = []
+    for (person, label, threshold), found in conclusive.items():
+        mean = np.mean(found, axis=0)
+        rows.append(tuple(np.array([value]) for value in (person, person, label, mean, int(mean[1] >= threshold))))
+    return rows
+
+
+def _window_rows(predictions: Sequence[Prediction], kind: str) -> list[tuple[Array, ...]]:
+    rows: list[tuple[Array, ...]] = []
+    paths = sorted({str(p.item.example.path) for p in predictions})
+    for prediction in predictions:
+        item, spec = prediction.item, prediction.spec
+        kept = (item.labels != DROPPED) & np.isfinite(prediction.probabilities[:, 0])
+        if item.example.kind == kind and kept.any():
+            scores = prediction.probabilities[kept]
+            decisions = scores[:, 1] >= spec.decision.threshold if spec.task in EVENT_TASKS else scores.argmax(axis=1)
+            keys = np.searchsorted(paths, str(item.example.path)) * 1e7 + item.features.starts[kept]
+            rows.append(
+                (
+                    keys,
+                    np.full(len(keys), item.example.person),
+                    item.labels[kept],
+                    scores,
+                    decisions.astype(int),
+                )
+            )
+    return rows
+
+
+def table_auroc(table: Table) -> float:
+    """With more than two classes, the mean of each against the rest."""
+    classes = [1] if table.probabilities.shape[1] == 2 else np.unique(table.labels).tolist()
+    return float(np.mean([metrics.auroc(table.labels == label, table.probabilities[:, label]) for label in classes]))
+
+
+def figures(predictions: Sequence[Prediction]) -> Figures:
+    spec, table = predictions[0].spec, score_table(predictions)
+    screening, binary = spec.task == "screening", len(spec.classes) == 2
+    everyone = {p.item.example.person for p in predictions if screening or p.item.example.kind == CLINICAL}
+    result: Figures = {
+        "unit": "person" if screening else "window",
+        "subjects": len(everyone),
+        "inconclusive": len(everyone) - len(set(table.people)),
+        "scored": len(table.labels),
+        "auroc": table_auroc(table),
+        "auroc_ci": metrics.auroc_interval(table.labels, table.probabilities[:, 1], table.people) if binary else None,
+        **metrics.classification_figures(table.labels, table.decisions, spec.classes),
+    }
+    if binary:
+        result["calibration"] = metrics.calibration_figures(table.labels, table.probabilities[:, 1])
+    if screening:
+        for name, label in (("specificity", 0), ("sensitivity", 1)):
+            counts = result["confusion"][label]
+            result[f"{name}_ci"] = metrics.wilson_interval(counts[label], sum(counts))
+    if spec.task in EVENT_TASKS:
+        by_kind = {
+            kind: [p for p in predictions if p.item.example.kind == kind] for kind in (CLINICAL, REST, SEMI_SYNTHETIC)
+        }
+        result["events"] = {kind: _event_figures(own) for kind, own in by_kind.items() if own}
+    return result
+
+
+def _event_figures(predictions: Sequence[Prediction]) -> Figures:
+    """A seizure is caught when an event overlaps it; for prediction, the minute before it."""
+    seizures, false_alarms, quiet_seconds, delays = 0, 0, 0.0, []
+    for prediction in predictions:
+        tally, item = prediction.tally(), prediction.item
+        spans = [(s.start, s.end) for s in item.example.seizures]
+        targets = (
+            [(start - PREICTAL_SECONDS, start) for start, _ in spans] if prediction.spec.task == "prediction" else spans
+        )
+        seizures += len(targets)
+        for start, end in targets:
+            raised = [event.raised or 0.0 for event in tally.detector.events if event.start < end and event.end > start]
+            delays += [min(raised) - start] if raised else []
+        false_alarms += sum(
+            not any(event.start < end and event.end > start for start, end in [*spans, *targets])
+            for event in tally.detector.events
+        )
+        quiet_seconds += tally.seconds_used * float((item.labels == 0).sum()) / max(1, len(item.labels))
+    return {
+        "seizures": seizures,
+        "caught": len(delays),
+        "sensitivity": len(delays) / seizures if seizures else None,
+        "median_delay_seconds": float(np.median(delays)) if delays else None,
+        "false_alarms": false_alarms,
+        "background_hours": quiet_seconds / 3600,
+        "false_alarms_per_hour": false_alarms / quiet_seconds * 3600 if quiet_seconds else None,
+    }

@@ -1,0 +1,160 @@
+"""A data set, a task and a seed: fits folds in parallel, and never fits the same one twice."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from edge_runtime.errors import InputError
+from edge_train.cache import default_folder
+from edge_train.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from edge_train.corpus import Item, build_corpus
+from edge_train.datasets.discover import discover
+from edge_train.datasets.example import Example
+from edge_train.datasets.perturb import REREFERENCE
+from edge_train.datasets.splice import with_rest
+from edge_train.fitting import fit
+from edge_train.folds import held_out_units
+from edge_train.predict import Prediction, predict
+from edge_train.presets import signal_spec
+from edge_train.recipe import Recipe
+from edge_train.scoring import score_table, table_auroc
+
+_SEARCH_FOLDS = 3
+_FITTING_CODE = ("batches.py", "calibration.py", "fitting.py", "folds.py", "predict.py", "networks/*.py")
+
+
+@dataclass(frozen=True)
+class Fold:
+    checkpoint: Checkpoint
+    held_out: set[str]
+
+    def predict(self, items: Sequence[Item], only: Sequence[str] | None = None) -> list[Prediction]:
+        unseen = [item for item in items if item.example.unit in self.held_out]
+        return [predict(self.checkpoint.network, self.checkpoint.spec, item, only) for item in unseen]
+
+
+@dataclass(frozen=True)
+class Study:
+    examples: Sequence[Example]
+    task: str
+    seed: int = 0
+    cache: Path = field(default_factory=default_folder)
+    jobs: int = -1
+
+    def items(self, recipe: Recipe, perturbation: str = "") -> list[Item]:
+        examples = [replace(example, perturbation=perturbation) for example in self.examples]
+        return build_corpus(examples, self.task, signal_spec(recipe, self.task), self.cache / "features", self.jobs)
+
+    def training_items(self, recipe: Recipe) -> list[Item]:
+        return self.items(recipe) + (self.items(recipe, REREFERENCE) if recipe.rereference else [])
+
+    def shuffled(self) -> "Study":
+        """The same people with their labels dealt out at random: any model must fall to chance."""
+        if self.task != "screening":
+            raise InputError("labels can be shuffled between people only for screening")
+        labels = {example.person: example.label for example in self.examples}
+        order = np.random.default_rng(self.seed + 1).permutation(len(labels))
+        dealt = dict(zip(labels, (list(labels.values())[index] for index in order), strict=True))
+        return replace(self, examples=[replace(example, label=dealt[example.person]) for example in self.examples])
+
+    def train(self, recipe: Recipe) -> Checkpoint:
+        return load_checkpoint(_fitted(self.training_items(recipe), recipe, self.task, self.seed, self.cache, True))
+
+    def folds(
+        self, candidates: Sequence[Recipe], scheme: str = "kfold", count: int = 5, fit_seed: int = 0
+    ) -> list[Fold]:
+        """With several candidates, each fold chooses among them on its own training people."""
+        corpora = [self.training_items(recipe) for recipe in candidates]
+        splits = held_out_units(self.examples, scheme, count, self.seed)
+        work = Parallel(self.jobs, return_as="generator")(
+            delayed(_fit_fold)(corpora, candidates, held, self.task, self.seed + fit_seed, self.cache)
+            for held in splits
+        )
+        paths = tqdm(work, "Folds", len(splits), mininterval=1)
+        return [Fold(load_checkpoint(path), held) for path, held in zip(paths, splits, strict=True)]
+
+    def predictions(
+        self, folds: Sequence[Fold], perturbation: str = "", only: Sequence[str] | None = None
+    ) -> list[Prediction]:
+        corpora = {recipe: self.items(recipe, perturbation) for recipe in {fold.checkpoint.recipe for fold in folds}}
+        return [found for fold in folds for found in fold.predict(corpora[fold.checkpoint.recipe], only)]
+
+
+def open_study(
+    data: Path,
+    task: str | None = None,
+    rest: Path | None = None,
+    seed: int = 0,
+    cache: Path | None = None,
+    jobs: int = -1,
+) -> Study:
+    """`rest` is a folder of resting EPOC recordings to join a seizure data set."""
+    examples = discover(data)
+    task = task or ("screening" if any(example.label is not None for example in examples) else "seizure")
+    if rest is not None:
+        if task != "seizure":
+            raise InputError("--rest belongs to the seizure task; leave it out")
+        examples = with_rest(examples, discover(rest), seed)
+    return Study(examples, task, seed, cache or default_folder(), jobs)
+
+
+def _fit_fold(
+    corpora: Sequence[Sequence[Item]],
+    candidates: Sequence[Recipe],
+    held: set[str],
+    task: str,
+    seed: int,
+    folder: Path,
+) -> Path:
+    training = [[item for item in items if item.example.unit not in held] for items in corpora]
+    best = 0
+    if len(candidates) > 1:
+        best = int(
+            np.argmax([_inner_auroc(*pair, task, seed, folder) for pair in zip(training, candidates, strict=True)])
+        )
+    return _fitted(training[best], candidates[best], task, seed, folder)
+
+
+def _inner_auroc(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder: Path) -> float:
+    plain = replace(recipe, inner_folds=0, ensemble=False)
+    predictions = []
+    for held in held_out_units([item.example for item in items], "kfold", _SEARCH_FOLDS, seed):
+        path = _fitted([item for item in items if item.example.unit not in held], plain, task, seed, folder)
+        predictions += Fold(load_checkpoint(path), held).predict([i for i in items if not i.example.perturbation])
+    return table_auroc(score_table(predictions))
+
+
+def _fitted(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder: Path, progress: bool = False) -> Path:
+    """The checkpoint for exactly these inputs, fitted now unless an earlier run finished it."""
+    digest = hashlib.sha256(json.dumps([asdict(recipe), task, seed]).encode() + _fitting_code())
+    for item in items:
+        example = item.example
+        digest.update(
+            repr(
+                (item.features.path.name, example.person, example.unit, example.site, example.kind, example.day)
+            ).encode()
+        )
+        digest.update(item.labels.tobytes())
+    path = folder / "fits" / f"{digest.hexdigest()[:32]}.safetensors"
+    if not path.is_file():
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # these networks gain nothing from more, and results then do not depend on --jobs
+        try:
+            save_checkpoint(fit(items, recipe, task, seed, progress), path)
+        finally:
+            torch.set_num_threads(threads)
+    return path
+
+
+@cache
+def _fitting_code() -> bytes:
+    here = Path(__file__).parent
+    return b"".join(path.read_bytes() for pattern in _FITTING_CODE for path in sorted(here.glob(pattern)))

@@ -1,0 +1,103 @@
+"""Train, evaluate and explain. The commands and the notebook are thin over these functions."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge_runtime.analysis.spec import EVENT_TASKS
+from edge_runtime.errors import InputError
+from edge_runtime.signal.electrodes import EPOC_PAIRS
+from edge_train import plots
+from edge_train.audit import audit
+from edge_train.card import build_card
+from edge_train.checkpoint import Checkpoint
+from edge_train.cohort import cohort_figures, mean_maps
+from edge_train.datasets.example import CLINICAL
+from edge_train.faithfulness import explained_cases, faithfulness
+from edge_train.metrics import delong
+from edge_train.recipe import Recipe
+from edge_train.robustness import robustness
+from edge_train.scoring import Table, figures, score_table
+from edge_train.study import Study
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    figures: dict[str, Any]
+    table: Table
+
+    def plot(self) -> Figure:
+        return plots.evaluation_figure(self.table, self.figures, list(self.figures["by_class"]), self.figures["model"])
+
+    def against(self, other: "Evaluation") -> dict[str, float]:
+        """DeLong's test, on the people or windows that both models scored."""
+        _, mine, theirs = np.intersect1d(self.table.keys, other.table.keys, return_indices=True)
+        if not len(mine) or self.table.probabilities.shape[1] != 2:
+            raise InputError("DeLong's test needs two classes and models that score the same windows")
+        scores = self.table.probabilities[mine, 1], other.table.probabilities[theirs, 1]
+        return delong(self.table.labels[mine], *scores, self.table.people[mine])
+
+
+def evaluate(
+    study: Study, name: str, candidates: Sequence[Recipe], scheme: str = "kfold", folds: int = 5, stress: bool = False
+) -> Evaluation:
+    """Cross-validate by person. Several `candidates` make it a nested search."""
+    fitted = study.folds(candidates, scheme, folds)
+    predictions = study.predictions(fitted)
+    result = {
+        "schema": 1,
+        "model": name,
+        "task": study.task,
+        "scheme": scheme,
+        "folds": len(fitted),
+        "seed": study.seed,
+    }
+    found = result | figures(predictions) | {"audit": audit(study, fitted, predictions)}
+    found["configurations"] = len(candidates)
+    if len(candidates) > 1:
+        first = asdict(candidates[0])
+        varied = [key for key in first if any(asdict(other)[key] != first[key] for other in candidates)]
+        found["chosen"] = [{key: getattr(fold.checkpoint.recipe, key) for key in varied} for fold in fitted]
+    sites = {e.unit: e.site for e in study.examples if study.task == "screening" or e.kind == CLINICAL}
+    if len(set(sites.values())) > 1:
+        found["by_site"] = {
+            site: figures([p for p in predictions if sites[p.item.example.unit] == site])
+            for site in sorted(set(sites.values()))
+        }
+    if study.task in EVENT_TASKS:
+        clinical = replace(study, examples=[example for example in study.examples if example.kind == CLINICAL])
+        found["epoc_pairs"] = figures(clinical.predictions(fitted, only=EPOC_PAIRS))
+    if stress:
+        if study.task != "screening":
+            raise InputError("--robustness belongs to the screening task; leave it out")
+        found["robustness"] = robustness(study, fitted, predictions)
+    return Evaluation(found, score_table(predictions))
+
+
+def explain(study: Study, recipe: Recipe, folds: int = 5, tests: bool = True) -> tuple[dict[str, Any], Figure]:
+    """The cohort's mean maps and, with `tests`, whether the explanations are faithful."""
+    fitted = study.folds([recipe], count=folds)
+    cases = explained_cases(fitted, study.predictions(fitted))
+    if not cases:
+        raise InputError("no held-out recording has a verdict to explain; check the model with 'edge-eeg evaluate'")
+    nodes, maps = fitted[0].checkpoint.spec.signal.nodes, mean_maps([case for _, case in cases])
+    found: dict[str, Any] = {"schema": 1, "cohort": cohort_figures(maps, nodes)}
+    if tests:
+        found["faithfulness"] = faithfulness(cases, study.folds([recipe], count=folds, fit_seed=1))
+    return found, plots.cohort_figure(maps, nodes)
+
+
+def train(study: Study, name: str, recipe: Recipe, validate: bool = False, **notes: object) -> Checkpoint:
+    """Fit everyone. With `validate`, first measure the recipe for the card. `notes` join the card."""
+    card = build_card(study.examples, study.task, recipe, study.seed) | notes
+    if validate:
+        card["evaluation"] = evaluate(study, name, [recipe], stress=study.task == "screening").figures
+        card["evaluation"]["audit"].pop("off_day")  # a model file names nobody
+        if "by_site" in card["evaluation"]:
+            card["cross_site"] = evaluate(study, name, [recipe], "cross-site").figures["by_site"]
+        card["explanations"] = explain(study, recipe)[0]
+    checkpoint = study.train(recipe)
+    return replace(checkpoint, spec=replace(checkpoint.spec, name=name, card=card))
