@@ -96,6 +96,12 @@ class Analysis:
             for event in self.tally.detector.events
         ]
 
+    def so_far(self) -> Json:
+        """The part of a summary that is cheap enough to refresh while an exam runs."""
+        verdict = self.tally.verdict().name
+        summary = {"verdict": verdict, "seconds_used": self.tally.seconds_used, "events": self.events()}
+        return {"model": self.identity(), "summary": summary, "seconds_needed": self.model.spec.decision.min_seconds}
+
     def summary(self) -> Json:
         spec, verdict = self.model.spec, self.tally.verdict()
         summary: Json = {

@@ -10,8 +10,6 @@ from edge_runtime.errors import InputError
 from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.chunks import Layout
 
-SCHEMA = 1
-
 
 @dataclass
 class Result:
@@ -29,16 +27,8 @@ class Result:
         for batch in self.batches:
             yield from self.analysis.epochs(batch)
 
-    def head(self, file: str) -> Json:
-        """The JSON document, less its epochs."""
-        model = self.analysis.identity()
-        return {
-            "schema": SCHEMA,
-            "file": file,
-            "model": model,
-            "summary": self.summary,
-            "warnings": self.warnings,
-        }
+    def findings(self) -> Json:
+        return {"model": self.analysis.identity(), "summary": self.summary, "warnings": self.warnings}
 
 
 def start_analyses(models: Sequence[Model], layout: Layout) -> tuple[list[Analysis], list[str]]:

@@ -160,7 +160,7 @@ def _classify(args: argparse.Namespace, file: str, progress: Callable[[float], N
 def _json_lines(file: str, results: Sequence[Result]) -> Iterator[str]:
     """Written an epoch at a time, so that a long recording's line is never held whole."""
     for result in results:
-        yield json.dumps(result.head(file))[:-1] + ', "epochs": ['
+        yield json.dumps({"schema": 1, "file": file, **result.findings()})[:-1] + ', "epochs": ['
         for index, epoch in enumerate(result.epochs()):
             yield "," * bool(index) + orjson.dumps(epoch).decode()
         yield "]}\n"

@@ -1,7 +1,8 @@
 """An opened recording, whatever its format."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,6 +56,11 @@ class Recording:
     @property
     def warnings(self) -> list[str]:
         return [*self.notes, *describe_gaps(self.gaps)]
+
+
+def gaps_in(chunks: Iterable[Chunk], rate: float) -> list[tuple[float, float]]:
+    spans = ((chunk.first, chunk.end) for chunk in chunks)
+    return [(end / rate, first / rate) for (_, end), (first, _) in pairwise(spans) if first > end]
 
 
 def describe_gaps(gaps: Sequence[tuple[float, float]]) -> list[str]:

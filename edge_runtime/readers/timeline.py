@@ -86,6 +86,12 @@ class Timeline:
             self.end = chunk.end
             yield chunk
 
+    def restarted(self, times: Floats, counter: Floats | None) -> "Timeline":
+        """A timeline that continues this one after a break, with the sender's habits learned anew."""
+        timeline = Timeline(self._rate, times, counter)
+        timeline.skip_to(self.end + 1)
+        return timeline
+
     def skip_to(self, sample: int) -> None:
         """Continue after a gap whose length the source states."""
         self.end = sample

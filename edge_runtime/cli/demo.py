@@ -1,0 +1,77 @@
+"""The `demo` command."""
+
+import argparse
+import logging
+import sys
+import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+
+from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.cli.live_output import Console, serve
+from edge_runtime.cli.parsing import Command, positive
+from edge_runtime.errors import InputError
+from edge_runtime.live.config import Config, PageConfig
+from edge_runtime.live.edf_writer import write_edf
+from edge_runtime.live.lsl import confined_config, load_lsl
+from edge_runtime.live.replay import Player
+from edge_runtime.live.service import Service
+from edge_runtime.readers.recording import array_recording
+from edge_runtime.signal import synthetic
+
+_SECONDS, _PAGE_SECONDS = 150, 1800
+_BURST_SECONDS = (100, 122)
+_NOTE = "Demo on synthetic signal with a synthetic spike-and-wave burst. It is nobody's EEG and shows no accuracy."
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "examples:\n  edge-eeg demo\n  edge-eeg demo --page\n  edge-eeg demo --save synthetic.edf"
+    parser.add_argument("--page", action="store_true", help="play 30 minutes in real time, and serve the live page")
+    parser.add_argument("--port", type=int, default=PageConfig.port, help="the page's port")
+    parser.add_argument("--speed", type=positive, help="times real time (default: 60, or 1 with --page)")
+    parser.add_argument("--save", type=Path, metavar="OUT.edf", help="only write the synthetic signal to a file")
+    parser.add_argument("--json", action="store_true", help="the lines of 'stream --json'")
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    seconds = _PAGE_SECONDS if args.page else _SECONDS
+    recording = array_recording(
+        synthetic.with_spike_waves(synthetic.resting(seconds), *_BURST_SECONDS), synthetic.LAYOUT
+    )
+    print(_NOTE, file=sys.stderr if args.json else sys.stdout, flush=True)
+    if args.save:
+        if args.save.exists():
+            raise InputError(f"{args.save}: it exists and may be a recording; choose another name")
+        write_edf(args.save, recording.layout, recording.chunks, datetime.now())
+        print(f"Wrote {args.save}.")
+        return 0
+    models, console = [load_model(name) for name in BUNDLED], Console(args.json, show_epochs=False)
+    with console.logging():
+        try:
+            lsl = load_lsl(confined_config())
+        except InputError as error:
+            if args.page:
+                raise
+            log.warning("%s. Classifying the signal directly.", error)
+            for result in analyse(recording, models, skip_unfit=False):
+                identity = result.analysis.identity()
+                console.emit({"type": "exam", **result.findings(), **identity, "model": identity["name"]})
+            return 0
+        player = Player(lsl, recording, "synthetic-demo", args.speed or (1 if args.page else 60))
+        played = threading.Event()
+        with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
+            config = Config(data_dir=folder, page=PageConfig(enabled=args.page, port=args.port))
+            service = Service(lsl, config, models, lambda happening: console.emit(happening | {"synthetic": True}))
+            playing = pool.submit(player.play, played)
+            playing.add_done_callback(lambda _: service.stopping.set())
+            try:
+                serve(service, seconds, synthetic=True)
+            finally:
+                played.set()
+            playing.result()
+    return 0

@@ -1,0 +1,142 @@
+"""The `doctor` command."""
+
+import argparse
+import json
+import os
+import platform
+import shutil
+import struct
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from edge_runtime import __version__
+from edge_runtime.analysis.model import BUNDLED, Model, load_model
+from edge_runtime.analysis.pipeline import Analysis
+from edge_runtime.cli.parsing import Command, printable
+from edge_runtime.cli.settings import add_settings, read_settings
+from edge_runtime.errors import InputError
+from edge_runtime.live.config import Config
+from edge_runtime.live.discovery import Finder
+from edge_runtime.live.lsl import load_lsl, peers_config
+from edge_runtime.signal import synthetic
+from edge_runtime.signal.chunks import Chunk
+
+_LOW_DISK_BYTES = 1 << 30
+_LOOK_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    state: str  # ok, warning or failed
+    found: str
+    remedy: str = ""
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "examples:\n  edge-eeg doctor\n  edge-eeg doctor --speed\n\nExits 1 when a check fails."
+    parser.add_argument("--speed", action="store_true", help="also time each model on this machine")
+    parser.add_argument("--json", action="store_true")
+    add_settings(parser)
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    config = read_settings(args)
+    checks = [_architecture(), *_models(config, args.speed), _disk(config), *_streams(config)]
+    if args.json:
+        print(json.dumps({"schema": 1, "version": __version__, "checks": [asdict(check) for check in checks]}))
+    else:
+        for check in checks:
+            print(
+                printable(
+                    f"{check.state:<8}{check.name}: {check.found}" + f"\n{'':8}{check.remedy}" * bool(check.remedy)
+                )
+            )
+    return int(any(check.state == "failed" for check in checks))
+
+
+def _architecture() -> Check:
+    bits = struct.calcsize("P") * 8
+    found = f"{platform.machine()}, {bits}-bit, Python {platform.python_version()}, edge-eeg {__version__}"
+    return (
+        Check("architecture", "ok", found)
+        if bits == 64
+        else Check("architecture", "failed", found, "Install a 64-bit OS.")
+    )
+
+
+def _models(config: Config, speed: bool) -> Iterator[Check]:
+    for name in config.models or BUNDLED:
+        try:
+            model = load_model(name)
+            times = epoch_times(model, 300 if speed else 2)
+        except InputError as error:
+            yield Check(
+                "model", "failed", str(error), "Install edge-eeg again, or correct 'models' in the configuration."
+            )
+            continue
+        yield Check("model", "ok", f"{model.spec.name} loads and runs (sha256 {model.sha256[:12]})")
+        if speed:
+            median, worst = np.quantile(times, [0.5, 0.99]) * 1000
+            share = float(np.mean(times)) / model.spec.signal.step_seconds
+            found = f"{model.spec.name} takes {median:.2f} ms an epoch of synthetic signal (99th percentile {worst:.2f} ms), {share:.2%} of a core"
+            yield (
+                Check("speed", "ok", found)
+                if share < 0.25
+                else Check("speed", "warning", found, "Check cooling and power.")
+            )
+
+
+def epoch_times(model: Model, epochs: int) -> list[float]:
+    """Seconds from each epoch's last samples to its explanation, one epoch at a time as when live."""
+    analysis, signal = Analysis(model, synthetic.LAYOUT), model.spec.signal
+    step = round(signal.step_seconds * synthetic.LAYOUT.rate)
+    microvolts = synthetic.resting(epochs * signal.step_seconds + signal.epoch_seconds + 2)
+    whole, times = Chunk(0, microvolts, np.zeros(microvolts.shape, np.uint8)), []
+    for first in range(0, whole.end, step):
+        began = time.perf_counter()
+        if [epoch for scored in analysis.push(whole.between(first, first + step)) for epoch in analysis.epochs(scored)]:
+            times.append(time.perf_counter() - began)
+    return times
+
+
+def _disk(config: Config) -> Check:
+    existing = next(
+        path for path in (config.folder.absolute(), *config.folder.absolute().parents) if os.path.exists(path)
+    )
+    if not os.access(existing, os.W_OK) or not existing.is_dir():
+        remedy = "Join the edge-eeg group, or choose another --data-dir."
+        return Check("disk", "failed", f"this user cannot write to {existing}", remedy)
+    free = shutil.disk_usage(existing).free
+    found = f"{free / 1e9:.1f} GB free for {config.folder}"
+    if free >= _LOW_DISK_BYTES:
+        return Check("disk", "ok", found)
+    return Check("disk", "warning" if free > 1 << 24 else "failed", found, "Export and delete old exams.")
+
+
+def _streams(config: Config) -> Iterator[Check]:
+    try:
+        lsl = load_lsl(peers_config(config.stream.known_peers))
+    except InputError as error:
+        yield Check("liblsl", "failed", str(error), "Files can still be classified.")
+        return
+    yield Check("liblsl", "ok", "version {}.{}".format(*divmod(lsl.library_version(), 100)))
+    finder, deadline = Finder(lsl), time.monotonic() + _LOOK_SECONDS
+    while (sources := finder.sources()) is None and time.monotonic() < deadline:
+        time.sleep(0.1)
+    finder.close()
+    for source in sources or ():
+        role = "EEG" if source.is_eeg else "contact quality" if source.is_contact else "no electrode labels; not used"
+        yield Check("stream", "ok", f"{source}: {role}")
+    count = sum(source.is_eeg and source.answers_to(config.stream.name) for source in sources or ())
+    if count == 0:
+        remedy = "Start the headset's LSL outlet. If Wi-Fi blocks multicast, add the laptop to known_peers."
+        yield Check("stream", "warning", "no EEG stream is in view", remedy)
+    elif count > 1:
+        yield Check(
+            "stream", "warning", f"{count} EEG streams are in view", "Choose one with --name, or in the configuration."
+        )

@@ -1,0 +1,74 @@
+"""Run the service from a terminal or under systemd: signals, the page, and outputs that never block."""
+
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import orjson
+
+from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.cli.parsing import printable
+from edge_runtime.cli.result_text import result_lines
+from edge_runtime.live.outputs import LineHandler, LineWriter
+from edge_runtime.live.service import Service
+
+_QUIET_STATES = ("connected", "waiting", "page", "exam-started", "exam-ended")
+log = logging.getLogger(__name__)
+
+
+class Console:
+    def __init__(self, as_json: bool, show_epochs: bool = True) -> None:
+        self._json, self._show_epochs = as_json, show_epochs
+        self._out, self._errors = LineWriter(sys.stdout.fileno()), LineWriter(sys.stderr.fileno())
+        self._blocked = False
+
+    def emit(self, happening: Json) -> None:
+        if happening["type"] == "status":
+            state = happening["state"]
+            level = (
+                logging.ERROR
+                if state == "storage-failed"
+                else logging.INFO
+                if state in _QUIET_STATES
+                else logging.WARNING
+            )
+            log.log(level, "%s", happening["message"])
+        if self._json:
+            self._out.write(orjson.dumps(happening).decode())
+        elif happening["type"] == "exam":
+            lines = result_lines(happening, happening["summary"]) + [f"    Note: {w}" for w in happening["warnings"]]
+            self._out.write(printable("\n".join([*lines, f"    {NOTICE}"])))
+        elif happening["type"] == "epoch" and self._show_epochs:
+            label = happening["label"]
+            found = f"{label} {happening['probabilities'][label]:.2f}" if label else "; ".join(happening["problems"])
+            self._out.write(printable(f"{happening['start']:7.0f} s  {happening['model']}: {found}"))
+        if self._out.dropped and not self._blocked:
+            self._blocked = True
+            log.warning("Nothing is reading standard output, so lines are being dropped. Results are still stored.")
+
+    @contextmanager
+    def logging(self) -> Iterator[None]:
+        root, handler = logging.getLogger(), LineHandler(self._errors)
+        before = root.handlers
+        handler.setFormatter(before[0].formatter if before else None)
+        root.handlers = [handler]
+        log.setLevel(logging.INFO)
+        try:
+            yield
+        finally:
+            self._out.drain()
+            self._errors.drain()
+            root.handlers = before
+
+
+def serve(service: Service, seconds: float | None, synthetic: bool = False) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: service.stopping.set())
+    with ExitStack() as stack:
+        if service.config.page.enabled:
+            from edge_runtime.web.server import serving
+
+            stack.enter_context(serving(service, synthetic))
+        service.run(seconds)

@@ -1,0 +1,36 @@
+"""The `replay` command."""
+
+import argparse
+import signal
+import sys
+import threading
+
+from edge_runtime.cli.parsing import Command, add_table_options, cause, positive, printable
+from edge_runtime.errors import InputError
+from edge_runtime.live.lsl import load_lsl
+from edge_runtime.live.replay import STREAM_NAME, Player
+from edge_runtime.readers.formats import open_recording
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = (
+        "example:\n  edge-eeg replay recording.edf --speed 10\n\nAnyone on the network can receive an LSL stream."
+    )
+    parser.add_argument("file")
+    parser.add_argument("--speed", type=positive, default=1.0, help="times real time")
+    parser.add_argument("--name", default=STREAM_NAME, help="default: %(default)s")
+    add_table_options(parser)
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    lsl = load_lsl()
+    try:
+        player = Player(lsl, open_recording(args.file, args.rate, args.channels), args.name, args.speed)
+        print(printable(f"Offering {args.name}; it plays once something listens."), file=sys.stderr, flush=True)
+        player.play(stop)
+    except (InputError, OSError) as error:
+        raise InputError(f"{args.file}: {cause(error)}") from None
+    return 0

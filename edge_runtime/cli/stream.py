@@ -1,0 +1,48 @@
+"""The `stream` command."""
+
+import argparse
+import logging
+import os
+from dataclasses import replace
+
+from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.cli.live_output import Console, serve
+from edge_runtime.cli.parsing import Command, positive
+from edge_runtime.cli.settings import add_settings, read_settings
+from edge_runtime.live.lsl import load_lsl, peers_config
+from edge_runtime.live.service import Service
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "examples:\n  edge-eeg stream\n  edge-eeg stream --name EmotivDataStream-EEG --json --seconds 300"
+    parser.add_argument("--name", help="the stream's name, source id or host, where there are several")
+    parser.add_argument("--model", action="append", metavar="NAME|PATH", help="repeatable; default: all bundled")
+    parser.add_argument("--json", action="store_true", help="a line for each epoch, exam and status")
+    parser.add_argument("--seconds", type=positive, metavar="N", help="stop after N s of signal")
+    parser.add_argument("--markers", action="store_true", help="also publish results as an LSL marker stream")
+    parser.add_argument("--port", type=int, help="the page's port (default: 8765; 0 picks a free one)")
+    parser.add_argument("--no-page", action="store_true", help="serve no page")
+    add_settings(parser)
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    config = read_settings(args)
+    stream, page = config.stream, config.page
+    config = replace(
+        config,
+        stream=replace(stream, name=args.name or stream.name, publish_markers=args.markers or stream.publish_markers),
+        page=replace(
+            page, enabled=page.enabled and not args.no_page, port=page.port if args.port is None else args.port
+        ),
+    )
+    models = [load_model(name) for name in dict.fromkeys(args.model or config.models or BUNDLED)]
+    if stream.known_peers and os.environ.get("LSLAPICFG"):
+        log.warning("LSLAPICFG is set, so known_peers is not used; list the peers in that file.")
+    lsl = load_lsl(peers_config(stream.known_peers))
+    console = Console(args.json)
+    with console.logging():
+        serve(Service(lsl, config, models, console.emit), args.seconds)
+    return 0

@@ -1,0 +1,1 @@
+"""The live service: LSL in, exams stored, results out. `service.Service` is the loop."""

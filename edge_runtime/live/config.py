@@ -1,0 +1,83 @@
+"""The service's TOML configuration. deploy/raspberrypi/config.toml explains each key."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from edge_runtime.analysis.spec import from_plain
+from edge_runtime.errors import InputError
+from edge_runtime.report import LANGUAGES
+
+CONFIG_FORMAT = 1
+SYSTEM_CONFIG = Path("/etc/edge-eeg/config.toml")
+
+
+@dataclass(frozen=True)
+class StreamConfig:
+    name: str = ""
+    known_peers: tuple[str, ...] = ()
+    publish_markers: bool = False
+
+    def __post_init__(self) -> None:
+        for peer in self.known_peers:
+            if not re.fullmatch(r"[\w.:-]+", peer, re.ASCII):
+                raise InputError(f"the known peer {peer!r} is not a host name or an address")
+
+
+@dataclass(frozen=True)
+class ExamConfig:
+    auto_start: bool = True
+    end_after_seconds: float = 60.0
+
+    def __post_init__(self) -> None:
+        if not 5 <= self.end_after_seconds <= 3600:
+            raise InputError("'exam.end_after_seconds' must be from 5 to 3600")
+
+
+@dataclass(frozen=True)
+class PageConfig:
+    enabled: bool = True
+    host: str = "127.0.0.1"
+    port: int = 8765
+    token_file: str = ""
+    host_names: tuple[str, ...] = ()
+    language: str = "en"
+
+    def __post_init__(self) -> None:
+        if self.language not in LANGUAGES:
+            raise InputError(f"'page.language' must be one of {', '.join(LANGUAGES)}")
+        if not 0 <= self.port <= 65535:
+            raise InputError("'page.port' must be from 0 to 65535")
+
+
+@dataclass(frozen=True)
+class Config:
+    format: int = CONFIG_FORMAT
+    data_dir: str = ""
+    models: tuple[str, ...] = ()
+    stream: StreamConfig = field(default_factory=StreamConfig)
+    exam: ExamConfig = field(default_factory=ExamConfig)
+    page: PageConfig = field(default_factory=PageConfig)
+
+    @property
+    def folder(self) -> Path:
+        base = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+        return Path(self.data_dir).expanduser() if self.data_dir else base / "edge-eeg"
+
+
+def load_config(path: Path | None) -> Config:
+    """`path`, or else the installed service's file where this user may read it."""
+    if path is None:
+        if not os.access(SYSTEM_CONFIG, os.R_OK):
+            return Config()
+        path = SYSTEM_CONFIG
+    try:
+        data = path.read_bytes()
+        values = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        if values.get("format", CONFIG_FORMAT) != CONFIG_FORMAT:
+            raise InputError(f"it has format {values['format']}, and this release reads {CONFIG_FORMAT}")
+        return from_plain(Config, values)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}; correct the file, and save it as UTF-8") from None
