@@ -1,0 +1,100 @@
+"""The geometry of the report's charts. templates/charts.html draws them as SVG."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.analysis.results import Result
+from edge_runtime.arrays import Floats
+from edge_runtime.report.wording import clock
+from edge_runtime.signal.electrodes import position
+from edge_runtime.signal.features import BANDS_HZ
+from edge_runtime.signal.filtering import RATE_HZ
+
+Chart = dict[str, Any]
+WIDTH = 640  # of the plotting area in the timeline and the traces
+_ROW = 24  # between traces
+_TICK_SECONDS = (1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400)
+_SCALES_MICROVOLTS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+_DECADES = (-1, 4)  # of µV² on the band chart
+
+
+def head_point(node: str) -> tuple[float, float]:
+    """In a box from -130 to 130, with the nose up."""
+    x, y = position(node)
+    return round(100 * x, 1), round(-100 * y, 1)
+
+
+def head(nodes: Sequence[str], view: Mapping[str, Any], solid: Sequence[Mapping[str, Any]] | None = None) -> Chart:
+    """`view` has `edges` and `nodes`, as in a summary. With `solid`, other edges are dashed."""
+    strongest = max([1e-9, *(edge["weight"] for edge in view["edges"])])
+    largest = max([1e-9, *view["nodes"].values()])
+    drawn = {(edge["a"], edge["b"]) for edge in (view["edges"] if solid is None else solid)}
+    lines = [
+        (
+            *head_point(e["a"]),
+            *head_point(e["b"]),
+            round(0.6 + 4.4 * e["weight"] / strongest, 2),
+            (e["a"], e["b"]) in drawn,
+        )
+        for e in view["edges"]
+    ]
+    circles = [
+        (n, *head_point(n), round(3 + 9 * math.sqrt(max(0, view["nodes"].get(n, 0)) / largest), 1)) for n in nodes
+    ]
+    return {"lines": lines, "circles": circles}
+
+
+def timeline(result: Result, seconds: float) -> Chart:
+    """Scores in `WIDTH` columns. Where several share a column the highest shows, so no event is hidden."""
+    length, scale = result.analysis.model.spec.signal.epoch_seconds, WIDTH / max(seconds, 1)
+    highest, covered = np.full(WIDTH + 1, -1.0), np.zeros(WIDTH + 2, bool)
+    for batch in result.batches:
+        for start, score in zip(batch.starts[batch.usable], batch.probabilities[batch.usable, 1], strict=True):
+            column = round((start + length / 2) * scale)
+            highest[column] = max(highest[column], score)
+            covered[1 + int(start * scale) : 1 + min(WIDTH, math.ceil((start + length) * scale))] = True
+    covered[[0, -1]] = True
+    rejected = np.flatnonzero(np.diff(covered)).reshape(-1, 2)
+    step = next((step for step in _TICK_SECONDS if seconds / step <= 10), _TICK_SECONDS[-1])
+    return {
+        "points": [(x, round(100 * (1 - highest[x]), 1)) for x in np.flatnonzero(highest >= 0).tolist()],
+        "rejected": [(start, end - start) for start, end in rejected.tolist()],
+        "events": [(e["start"] * scale, max(2, (e["end"] - e["start"]) * scale)) for e in result.summary["events"]],
+        "ticks": [(round(time * scale, 1), clock(time)) for time in range(0, int(seconds) + 1, step)],
+    }
+
+
+def bands(result: Result) -> list[Chart]:
+    """Positions from 0 to 1 on a logarithmic axis."""
+    reference, profile = result.analysis.model.spec.reference, result.analysis.tally.profile
+    if not reference.control_low:
+        return []
+    low, high = _DECADES
+    values = np.array([reference.control_low, reference.control_high, profile]).T
+    places = np.clip((values / math.log(10) - low) / (high - low), 0, 1).round(3).tolist()
+    return [{"name": name, "hertz": hertz, "places": places[i]} for i, (name, hertz) in enumerate(BANDS_HZ.items())]
+
+
+def traces(microvolts: Floats, nodes: Sequence[str], start: float, mark: float | None = None) -> Chart:
+    """Negative up, as neurologists read it. `mark` is a time to draw a line at."""
+    typical = float(np.median(np.ptp(microvolts, axis=1)))
+    scale = next((scale for scale in _SCALES_MICROVOLTS if scale >= typical * 0.8), _SCALES_MICROVOLTS[-1])
+    seconds = microvolts.shape[1] / RATE_HZ
+    # Whole tenths, as steps from the last point, keep the file small.
+    heights = np.round(np.clip(microvolts / scale, -2, 2) * _ROW * 10).astype(int)
+    paths = [f"M0 {row[0]}l" + " ".join(f"1 {step}" for step in np.diff(row).tolist()) for row in heights]
+    return {
+        "rows": [(name, _ROW * (index + 1), path) for index, (name, path) in enumerate(zip(nodes, paths, strict=True))],
+        "stretch": WIDTH / microvolts.shape[1],
+        "height": _ROW * (len(nodes) + 1),
+        "row": _ROW,
+        "scale": scale,
+        "ticks": [
+            (round((time - start) / seconds * WIDTH, 1), clock(time))
+            for time in range(math.ceil(start), math.floor(start + seconds) + 1)
+        ],
+        "mark": None if mark is None else round((mark - start) / seconds * WIDTH, 1),
+    }

@@ -1,0 +1,60 @@
+"""Who may use the page."""
+
+import hmac
+import ipaddress
+import socket
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from flask import Request
+
+from edge_runtime.errors import InputError
+from edge_runtime.live.config import PageConfig
+
+COOKIE = "edge_eeg_token"
+_MIN_TOKEN_CHARACTERS = 16
+
+
+class Access:
+    def __init__(self, config: PageConfig) -> None:
+        self._local = _is_loopback(config.host)
+        self.token = Path(config.token_file).read_text(errors="replace").strip() if config.token_file else ""
+        if (config.token_file or not self._local) and len(self.token) < _MIN_TOKEN_CHARACTERS:
+            raise InputError(
+                f"the page needs an access token of {_MIN_TOKEN_CHARACTERS} characters or more to be opened "
+                "beyond 127.0.0.1; name a file that holds one in 'page.token_file'"
+            )
+        own = () if self._local else (socket.gethostname(), socket.gethostname() + ".local", config.host)
+        self._names = {name.lower() for name in (*own, *config.host_names)}
+
+    def knows_host(self, request: Request) -> bool:
+        """A foreign name may be someone else's site, rebound to this address."""
+        try:
+            name = urlsplit("//" + request.headers.get("Host", "")).hostname or ""
+            return (
+                name in self._names or _is_loopback(name) or (not self._local and ipaddress.ip_address(name).is_private)
+            )
+        except ValueError:
+            return False
+
+    def accepts(self, token: str) -> bool:
+        return hmac.compare_digest(token.strip().encode(errors="replace"), self.token.encode())
+
+    def has_token(self, request: Request) -> bool:
+        offered = request.cookies.get(COOKIE, ""), request.headers.get("Authorization", "").removeprefix("Bearer ")
+        return not self.token or any(map(self.accepts, offered))
+
+
+def is_cross_site(request: Request) -> bool:
+    """Only a plain link to the front page may come from elsewhere."""
+    if request.method == "GET" and request.path == "/" and request.headers.get("Sec-Fetch-Mode") == "navigate":
+        return False
+    foreign_origin = request.headers.get("Origin", "://" + request.host).partition("://")[2] != request.host
+    return foreign_origin or request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none")
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,37 @@
+// Scrolling traces: the newest sample is at the right edge, and negative is up.
+
+const MICROVOLTS_A_ROW = 100;
+const SECONDS = 8;
+const LEFT = 48;
+const BOTTOM = 16;
+
+export function drawTraces(canvas, names, rows) {
+  const ratio = window.devicePixelRatio || 1;
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * ratio;
+  canvas.height = height * ratio;
+  const pen = canvas.getContext("2d");
+  pen.scale(ratio, ratio);
+  pen.font = "11px system-ui, sans-serif";
+  const gap = (height - BOTTOM) / (names.length + 1);
+  const span = width - LEFT;
+
+  pen.fillStyle = "#e1e7eb";
+  for (let second = 0; second < SECONDS; second++) pen.fillRect(LEFT + (span * second) / SECONDS, 0, 1, height - BOTTOM);
+  pen.fillStyle = "#4b5a66";
+  pen.fillText(`↔ ${SECONDS} s    ↕ ${MICROVOLTS_A_ROW} µV`, LEFT, height - 3);
+  pen.strokeStyle = "#14202a";
+  pen.lineWidth = 0.8;
+  names.forEach((name, index) => {
+    const middle = gap * (index + 1);
+    pen.fillText(name, 0, middle + 4);
+    pen.beginPath();
+    (rows[index] ?? []).forEach((value, sample, row) => {
+      if (value === null) return;
+      const point = [LEFT + (span * sample) / row.length, middle + gap * Math.max(-2, Math.min(2, value / MICROVOLTS_A_ROW))];
+      if (sample > 0 && row[sample - 1] !== null) pen.lineTo(...point);
+      else pen.moveTo(...point);
+    });
+    pen.stroke();
+  });
+}
