@@ -13,7 +13,7 @@ from edge_runtime.analysis.verdict import Tally
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.frontend import Frontend, Graphs, link_mask
-from edge_runtime.signal.quality import ELECTRODE_FAULTS, FAULT_NAMES, describe
+from edge_runtime.signal.quality import ELECTRODE_FAULTS, FAULT_NAMES, Fault, describe
 
 Json = dict[str, Any]
 NOTICE = "Research and screening aid, not a medical device. Only a clinician can diagnose."
@@ -132,12 +132,11 @@ class Analysis:
 
     def warnings(self) -> list[str]:
         warnings = list(self.frontend.montage.notes)
+        which = "the electrodes of these pairs" if "-" in self.nodes[0] else "these electrodes"
         for column, (fault, name) in enumerate(FAULT_NAMES.items()):
             if nodes := self._often(column):
-                advice = "Wet and reseat" if fault & ELECTRODE_FAULTS else "Check"
-                warnings.append(
-                    f"{name[0].upper()}{name[1:]} for much of the time: {nodes}. {advice} these electrodes."
-                )
+                advice = f" Wet and reseat {which}." if fault & (ELECTRODE_FAULTS | Fault.HUGE_SWING) else ""
+                warnings.append(f"{name[0].upper()}{name[1:]} for much of the time: {nodes}.{advice}")
         if unusual := self.tally.unusual():
             warnings.append(
                 f"This recording lies far from the model's training data ({', '.join(unusual)}): "
@@ -156,4 +155,4 @@ class Analysis:
         column = int(self.fault_counts.max(axis=0).argmax())
         name, nodes = list(FAULT_NAMES.values())[column], self._often(column)
         rejected = self.tally.epochs - self.tally.usable
-        return f"; {rejected} epochs were rejected, mostly for {name}" + (f": {nodes}" if nodes else "")
+        return f"; epochs rejected: {rejected}, mostly for {name}" + (f" ({nodes})" if nodes else "")

@@ -18,10 +18,14 @@ class Result:
     analysis: Analysis
     batches: list[Scored] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    damaged: bool = False
 
     @cached_property
     def summary(self) -> Json:
-        return self.analysis.summary()
+        summary = self.analysis.summary()
+        if self.damaged and summary["reason"]:
+            summary["reason"] += ", and the rest of the file is damaged"
+        return summary
 
     def epochs(self) -> Iterator[Json]:
         for batch in self.batches:
@@ -60,6 +64,7 @@ def analyse(
         progress(recording.progress)
     for result in results:
         result.batches += result.analysis.flush()
+        result.damaged = recording.damaged
         skipped = [f"Skipped {refusal}." for refusal in refusals]
         result.warnings = [*recording.warnings, *skipped, *result.analysis.warnings()]
     return results

@@ -81,14 +81,14 @@ class Tally:
         if not self.usable or self.seconds_used < rules.min_seconds - 1e-6:
             need = f"{self.seconds_used:.0f} s of usable signal, and {rules.min_seconds:g} s are needed"
             return Verdict(INCONCLUSIVE, reason=need)
-        if task in EVENT_TASKS:
-            if self.usable < _MIN_USABLE_SHARE * self.epochs:
-                return Verdict(INCONCLUSIVE, reason=f"only {self.usable} of {self.epochs} epochs are usable")
-            return Verdict(VERDICTS[task][0], self._mean_probabilities())
         # An offset alone changes no feature, so it only ever warns.
         if foreign := [name for name in self.unusual(_FOREIGN_DEVIATIONS) if name != "offset"]:
             far = f"the {', '.join(foreign)} power is too far from the training data; check device and units"
             return Verdict(INCONCLUSIVE, reason=far)
+        if task in EVENT_TASKS:
+            if self.usable < _MIN_USABLE_SHARE * self.epochs:
+                return Verdict(INCONCLUSIVE, reason=f"only {self.usable} of {self.epochs} epochs are usable")
+            return Verdict(VERDICTS[task][0], self._mean_probabilities())
         if task == "seizure-type":
             probabilities = self._mean_probabilities()
             return Verdict(self._spec.classes[probabilities.argmax()], probabilities, int(probabilities.argmax()))

@@ -47,7 +47,8 @@ def evaluation_lines(figures: Figures) -> list[str]:
     for stress, own in figures.get("robustness", {}).items():
         auroc = f", AUROC {own['auroc']:.3f}" if "auroc" in own else ""
         lines.append(
-            f"  {stress}: {own['flipped']} of {own['compared']} verdicts flip, {own['inconclusive']} inconclusive{auroc}"
+            f"  {stress}: {own['flipped']} of {own['compared']} verdicts flip, "
+            f"{own['inconclusive']} inconclusive{auroc}"
         )
     lines += [f"  Fold {index + 1} chose {chosen}" for index, chosen in enumerate(figures.get("chosen", []))]
     if test := figures.get("delong"):
@@ -64,7 +65,8 @@ def explanation_lines(found: Figures) -> list[str]:
         for method, own in found.get("faithfulness", {}).items()
     ]
     return lines + [
-        f"  Cohort's {method}: {' '.join(own['top'])}; {own['fronto_temporal']} fronto-temporal, {own['by_chance']} by chance"
+        f"  Cohort's {method}: {' '.join(own['top'])}; "
+        f"{own['fronto_temporal']} fronto-temporal, {own['by_chance']} by chance"
         for method, own in found.get("cohort", {}).items()
     ]
 

@@ -20,7 +20,7 @@ from edge_runtime.cli.parsing import Command, add_table_options, cause, positive
 from edge_runtime.cli.progress import Progress
 from edge_runtime.cli.result_text import result_lines
 from edge_runtime.errors import InputError
-from edge_runtime.readers.formats import open_recording, recordings_in
+from edge_runtime.readers.formats import SUFFIXES, open_recording, recordings_in
 from edge_runtime.report import LANGUAGES
 
 _FILES_A_WORKER = 4  # fewer do not repay starting a process
@@ -89,7 +89,7 @@ def _expand(names: Sequence[str], table: Path | None) -> tuple[list[str], bool]:
         found = [name]
         if name and Path(name).is_dir():
             # An earlier run's spreadsheet may lie among the recordings.
-            own = table.resolve() if table and tables.is_spreadsheet(table) else None
+            own = table.resolve() if table and tables.is_own_table(table) else None
             found = [str(path) for path in recordings_in(Path(name)) if path.resolve() != own]
         if not found:
             log.error("%s: the folder holds no EDF, BDF, XDF or CSV file; check the path", name)
@@ -105,11 +105,20 @@ def _check_outputs(args: argparse.Namespace, files: Sequence[str], models: Seque
         raise InputError("--events needs a seizure model; add --model seizure")
     taken = {Path(file).resolve() for file in files}
     for path in filter(None, (args.report, args.events, args.csv)):
-        if path.resolve() in taken or path.suffix.lower() in (".edf", ".bdf", ".xdf", ".gz"):
-            raise InputError(f"{path}: writing there could replace a recording or another output; choose another name")
+        if path.resolve() in taken:
+            raise InputError(f"{path}: it is also an input or another output; choose another name")
+        if _is_recording(path):
+            raise InputError(f"{path}: it exists and may be a recording; choose another name")
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"{path}: a file cannot be written there; check the folder")
         taken.add(path.resolve())
+
+
+def _is_recording(path: Path) -> bool:
+    """As when a shell pattern after --csv puts a recording in the output's place."""
+    if not path.is_file() or tables.is_own_table(path):
+        return False
+    return path.name.lower().endswith(SUFFIXES) and path.stat().st_size > 0
 
 
 def _outcomes(args: argparse.Namespace, files: Sequence[str], progress: Progress) -> Iterator[Outcome]:

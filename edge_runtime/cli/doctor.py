@@ -83,7 +83,10 @@ def _models(config: Config, speed: bool) -> Iterator[Check]:
         if speed:
             median, worst = np.quantile(times, [0.5, 0.99]) * 1000
             share = float(np.mean(times)) / model.spec.signal.step_seconds
-            found = f"{model.spec.name} takes {median:.2f} ms an epoch of synthetic signal (99th percentile {worst:.2f} ms), {share:.2%} of a core"
+            found = (
+                f"{model.spec.name} takes {median:.2f} ms an epoch of synthetic signal "
+                f"(99th percentile {worst:.2f} ms), {share:.2%} of a core"
+            )
             yield (
                 Check("speed", "ok", found)
                 if share < 0.25

@@ -83,7 +83,8 @@ def _list(store: Store, as_json: bool) -> None:
     exams = store.exams()
     for exam in exams:
         verdicts = ", ".join(result["summary"]["verdict"] for result in exam.results)
-        line = f"{exam.id:>5}  {exam.started[:16].replace('T', ' ')}  {exam.seconds:>6.0f} s  {exam.subject or '-':<12} {exam.state:<16} {verdicts}"
+        line = f"{exam.id:>5}  {exam.started[:16].replace('T', ' ')}  {exam.seconds:>6.0f} s  "
+        line += f"{exam.subject or '-':<12} {exam.state:<16} {verdicts}"
         print(json.dumps({"schema": 1, **asdict(exam)}) if as_json else printable(line))
     if not as_json:
         print(NOTICE if exams else printable(f"No exams in {store.folder}."))

@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
     for signal in found["signals"]:
         own = by_label.get(signal["used_as"], {})
         numbers = f"{own['median_uv']:>10.1f} {own['std_uv']:>8.1f}" if own.get("std_uv") is not None else ""
-        row = f"  {signal['label']:<20} {signal['rate']:>8g} {signal['unit']:<5} {signal['used_as'] or 'not used':<24} {numbers}"
+        row = f"  {signal['label']:<20} {signal['rate']:>8g} {signal['unit']:<5} "
+        row += f"{signal['used_as'] or 'not used':<24} {numbers}"
         lines.append(row.rstrip())
     print(printable("\n".join([*lines, *(f"  Note: {warning}" for warning in found["warnings"])])))
     return 0

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"model {name}: its card is damaged; see it with --json") from None
         lines = [
             f"{spec.name}: {' or '.join(spec.classes)} ({model.size / 1000:.0f} kB, sha256 {model.sha256[:12]})",
-            f"  Reads {signal.epoch_seconds} s epochs of {signal.min_derived_nodes} or more of: {' '.join(signal.nodes)}",
+            f"  Reads {signal.epoch_seconds} s epochs of {signal.min_derived_nodes}+ of: {' '.join(signal.nodes)}",
             *(["  It needs ICA cleaning, so it cannot stream."] if signal.ica_components else []),
         ]
         print(printable("\n".join([*lines, *card])), end="\n\n")

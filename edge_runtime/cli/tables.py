@@ -54,9 +54,9 @@ def write_events(path: Path, result: Result, seconds: float) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
-def is_spreadsheet(path: Path) -> bool:
-    """Whether `write_spreadsheet` made this file."""
+def is_own_table(path: Path) -> bool:
+    """Whether this module wrote the file, so that it may be replaced."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(10) == '"file",'.encode("utf-8-sig")
+        return file.read(64).startswith(('"file",'.encode("utf-8-sig"), b"onset\tduration\teventType\t"))

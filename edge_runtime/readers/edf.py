@@ -225,8 +225,9 @@ class _EdfReader:
             words = [block.digital(index)[: chunk.end - chunk.first] for index in self._exam_words]
             yield from exam_marks.unpack(chunk, words) if len(onsets) else ()
             return
-        # Onsets are often written to the millisecond only.
-        slack = max(1.5 / self._rate, 0.002)
+        # Onsets are often written to the millisecond only. A file that calls itself continuous is
+        # believed for up to a second, since Neurosoft writes its markers' times in their place.
+        slack = max(1.5 / self._rate, 0.002) if self._header.format.endswith("+D") else 1.0
         steps = np.diff(onsets) - self._header.record_seconds
         breaks = np.flatnonzero(~(np.abs(steps) <= slack) & np.isfinite(onsets[1:])) + 1
         for start, end in pairwise([0, *breaks.tolist(), len(onsets)]):

@@ -40,13 +40,18 @@ def first_misaligned(digital: Sequence[Ints], records: int, sample_bytes: int) -
     """The first of three records in a row that are shifted against the file's grid.
 
     Losing whole samples makes each channel run into the next one at the same place in every
-    record. Losing part of a sample swaps high and low bytes, which gives full-scale noise.
+    record. Losing part of a sample moves the bytes, so that the highest is no longer the smoothest.
     """
     if records < 3 or len(digital) < 2 or len(digital[0]) < 16 * records:
         return None
-    steps = np.abs(np.diff(np.stack(digital).reshape(len(digital), records, -1).astype(np.float32)))
+    values = np.stack(digital).reshape(len(digital), records, -1).astype(np.int32)
+    steps = np.abs(np.diff(values)).astype(np.float32)
     usual = np.median(steps, axis=-1, keepdims=True)
-    scrambled = np.median(usual, axis=0)[:, 0] > 256**sample_bytes / 8
+    *lower, top = (
+        np.abs(np.diff((values >> 8 * byte).astype(np.int8)).astype(int)).mean(axis=(0, 2))
+        for byte in range(sample_bytes)
+    )
+    scrambled = top > 2 * np.min(lower, axis=0) + 1
     leaps = np.minimum(steps / (usual + 1), 20).mean(axis=0)
     place, clear = leaps.argmax(axis=-1), leaps.max(axis=-1) > 5
     shifted = clear[:-2] & clear[1:-1] & clear[2:] & (place[:-2] == place[1:-1]) & (place[:-2] == place[2:])

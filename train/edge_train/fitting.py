@@ -57,15 +57,16 @@ def fit_network(items: Sequence[Item], recipe: Recipe, spec: ModelSpec, seed: in
 
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     network.to(device).train()
-    optimiser = torch.optim.Adam(
-        network.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
+    # The loss leans on the edge GRU so lightly that decay would flatten every edge to one strength.
+    decayed, free = (
+        [p for name, p in network.named_parameters() if name.startswith("edge_") == own] for own in (False, True)
     )
+    groups = [{"params": decayed, "weight_decay": recipe.weight_decay}, {"params": free}]
+    optimiser = torch.optim.Adam(groups, recipe.learning_rate, fused=True)
     weights = sampler.class_weights.to(device)
     for step in trange(recipe.steps, desc="Training", disable=not progress, mininterval=1):
-        if recipe.anneal:
-            optimiser.param_groups[0]["lr"] = recipe.learning_rate * min(
-                (step + 1) / 10, 1, 2 * (1 - step / recipe.steps)
-            )
+        for group in optimiser.param_groups if recipe.anneal else ():
+            group["lr"] = recipe.learning_rate * min((step + 1) / 10, 1, 2 * (1 - step / recipe.steps))
         inputs, labels = sampler.draw(recipe.batch, recipe.bag)
         nodes, edges, mask, labels = (tensor.to(device) for tensor in (*inputs, labels))
         if recipe.noise:

@@ -55,6 +55,7 @@ class Network(nn.Module):
 
     any_montage: ClassVar[bool] = False  # no weight depends on the number or order of nodes
     node_level: ClassVar[bool] = True  # the encoding has a row for each node, so Grad-CAM applies
+    own_scales: ClassVar[bool] = False  # each node is standardised on its own
     head: Head
     node_mean: Tensor
     node_scale: Tensor
@@ -64,7 +65,9 @@ class Network(nn.Module):
     def __init__(self, shape: Shape, recipe: Recipe) -> None:
         super().__init__()
         self.shape, self.recipe = shape, recipe
-        rows = 1 if self.any_montage else shape.nodes
+        # One scale for all nodes keeps the differences between electrodes, which are all that a
+        # network with shared weights has to tell them apart by.
+        rows = shape.nodes if self.own_scales or recipe.electrode_weights else 1
         self.register_buffer("node_mean", torch.zeros(rows, shape.node_width))
         self.register_buffer("node_scale", torch.ones(rows, shape.node_width))
         self.register_buffer("edge_mean", torch.zeros(rows, rows, shape.edge_width))
@@ -75,7 +78,7 @@ class Network(nn.Module):
             (nodes, sound_nodes(mask), self.node_mean, self.node_scale),
             (edges, mask[..., None], self.edge_mean, self.edge_scale),
         ):
-            axes = tuple(range(values.dim() - 1)) if self.any_montage else (0,)
+            axes = tuple(range(values.dim() - 1)) if len(mean) == 1 else (0,)
             count = weights.sum(axes).clamp(min=1)
             mean[:] = (values * weights).sum(axes) / count
             deviation = (((values - mean) ** 2 * weights).sum(axes) / count).sqrt()
@@ -114,6 +117,7 @@ class Estimator(Network):
     """A model that scikit-learn fits in one go, held as tensors so that it exports like the rest."""
 
     node_level = False
+    own_scales = True
 
     def fit(self, draw: Callable[[int, int], tuple[Inputs, Tensor]], seed: int) -> None:
         """`draw(bags, size)` samples bags of one recording's epochs, with each bag's label."""

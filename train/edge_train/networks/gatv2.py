@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch_geometric.nn import GATv2Conv
 
-from edge_train.networks.base import Encoding, Head, Network, Shape, identity
+from edge_train.networks.base import Encoding, Head, Network, Shape
 from edge_train.recipe import Recipe
 
 Layer = Callable[[GATv2Conv, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
@@ -49,7 +49,7 @@ class GATv2(Network):
             edges = self.scaled_edges(edges, mask)
             own = torch.cat([hidden, edges.flatten(2)], -1)
             hidden = (own.transpose(0, 1) @ self.embedding).transpose(0, 1) + self.offset
-        links = torch.maximum(mask, identity(self.edge_mean[..., 0]))
+        links = torch.maximum(mask, torch.eye(self.shape.nodes, device=mask.device))
         for convolution, norm in zip(self.convolutions, self.norms, strict=True):
             update, attention = layer(convolution, hidden, edges, links)
             hidden = functional.elu(norm(update if self.embedding is None else hidden + update))

@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+
+import onnx
+import pytest
+from makers import epoc, write_epoc
+
+import edge_runtime
+from edge_runtime.analysis.model import BUNDLED, load_model
+
+FOLDER = Path(edge_runtime.__file__).parent / "models"
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_bundled_models_are_small_and_carry_a_measured_card(name, cli):
+    model = load_model(name)
+    card = model.spec.card
+    assert model.size < 1_000_000
+    assert card["configurations_tried"] >= 1
+    assert card["explanations"]["faithfulness"]["occlusion edges"]["passes"]
+    assert card["explanations"]["faithfulness"]["occlusion nodes"]["passes"]
+    text = cli("models", name).out
+    assert f"AUROC {card['evaluation']['auroc']:.3f}" in text
+    assert all(
+        words in text
+        for words in {"screening": ("one site", "recording day"), "seizure": ("No real EPOC seizure",)}[name]
+    )
+
+
+def edited(change):
+    model = onnx.load(FOLDER / "screening.onnx")
+    spec = json.loads(model.metadata_props[0].value)
+    change(spec)
+    model.metadata_props[0].value = json.dumps(spec)
+    return model.SerializeToString()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: b"not a model", "corrupt"),
+        (lambda: (FOLDER / "screening.onnx").read_bytes()[:5000], "corrupt"),
+        (lambda: edited(lambda spec: spec.update(format=2)), "model format 2"),
+        (lambda: edited(lambda spec: spec["signal"].update(node_features=["wavelets"])), "unknown features"),
+        (lambda: edited(lambda spec: spec["signal"].update(node_features=["katz"])), "does not fit"),
+        (lambda: edited(lambda spec: spec["signal"].update(rate_hz=256)), "unknown preprocessing"),
+        (lambda: edited(lambda spec: spec["decision"].update(threshold="high")), "decision.threshold"),
+        (lambda: edited(lambda spec: spec.pop("classes")), "missing"),
+    ],
+)
+def test_a_model_that_is_not_understood_is_refused(tmp_path, cli, content, message):
+    (tmp_path / "m.onnx").write_bytes(content())
+    run = cli("classify", write_epoc(tmp_path / "a.edf", epoc(10)), "--model", tmp_path / "m.onnx")
+    assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1)
+    assert message in run.err

@@ -1,0 +1,142 @@
+import json
+import resource
+import signal
+import socket
+import sqlite3
+import stat
+from contextlib import closing
+from datetime import datetime
+
+import edfio
+import mne
+import numpy as np
+import pyedflib
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from live_rig import PATIENCE
+from makers import chunk, epoc, layout, read
+
+from edge_runtime import InputError, classify
+from edge_runtime.live import journal
+from edge_runtime.live.edf_writer import write_edf
+from edge_runtime.live.store import ExamRecord, Store
+
+
+def test_the_stored_edf_opens_everywhere_and_keeps_gaps_nans_and_marks(tmp_path):
+    microvolts = epoc(12)
+    first, second = chunk(microvolts[:, :700].copy()), chunk(microvolts[:, 700:], 1000)
+    first.microvolts[3, 10], first.microvolts[5, 20], second.marks[13, 5:], second.marks[:, 0] = np.nan, 1e9, 1, 2
+    path = tmp_path / "a.edf"
+    write_edf(path, layout(), lambda: [first, second], datetime(1970, 1, 1))
+    recording, samples = read(path)
+    assert recording.gaps == [(700 / 128, 1000 / 128)]
+    assert np.argwhere(np.isnan(samples[:, :700])).tolist() == [[3, 10]]
+    np.testing.assert_allclose(samples[:, 1000:], second.microvolts, atol=0.1)
+    np.testing.assert_array_equal(list(recording.chunks())[-1].marks, second.marks)
+    with pyedflib.EdfReader(str(path)) as reader:
+        others = [
+            reader.readSignal(0),
+            edfio.read_edf(path).signals[0].data,
+            mne.io.read_raw_edf(path).get_data()[0] * 1e6,
+        ]
+        assert reader.readAnnotations()[0] == pytest.approx([700 / 128], abs=0.001)
+    for values in others:
+        np.testing.assert_allclose(values[:700], microvolts[0, :700], atol=0.01)
+
+
+@given(st.integers(0, 3 * 8976), st.binary(max_size=40))
+def test_a_journal_cut_anywhere_gives_its_whole_frames(tmp_path_factory, kept, garbage):
+    path, microvolts = tmp_path_factory.mktemp("journal") / "a", epoc(3)
+    writer = journal.JournalWriter(path, journal.JournalHeader(layout(), "", ""))
+    for second in range(3):
+        writer.append(chunk(microvolts).between(128 * second, 128 * second + 128))
+    writer.close()
+    head, frames = path.read_bytes().split(b"\n", 1)
+    content = frames[:kept] + garbage
+    path.write_bytes(head + b"\n" + content)
+    found = list(journal.read_journal(path))
+    assert len(found) == sum(content[: 8976 * n] == frames[: 8976 * n] for n in (1, 2, 3))
+    for part in found:
+        np.testing.assert_allclose(part.microvolts, microvolts[:, part.first : part.end], atol=0.001)
+
+
+def test_an_exam_survives_kill_9_and_is_listed_exported_and_deleted(rig):
+    rig.send(epoc(70), speed=60)
+    service = rig.stream()
+    service.wait_for(type="epoch", model="seizure", start=60)
+    service.process.kill()
+    service.process.wait()
+    recovered = rig.stream()
+    exam = recovered.wait_for(type="exam", model="screening")
+    recovered.finish(terminate=True)
+    assert (exam["exam"], exam["ended"]) == (1, "recovered")
+    assert exam["seconds"] >= 66.5  # all that the service had seen
+    assert classify(rig.data / "exam-000001.edf").verdict == exam["summary"]["verdict"] != "inconclusive"
+    assert sorted(path.name for path in rig.data.iterdir()) == ["exam-000001.edf", "exams.sqlite"]
+    assert {stat.S_IMODE(path.stat().st_mode) for path in [rig.data, *rig.data.iterdir()]} == {0o2770, 0o660}
+
+    def exams(*arguments):
+        return rig.run("exams", *arguments, "--data-dir", rig.data)
+
+    assert exam["summary"]["verdict"] in exams().stdout
+    assert exams("export", 1, "--out", rig.folder / "usb").returncode == 0
+    assert sorted(path.suffix for path in (rig.folder / "usb").iterdir()) == [".edf", ".html", ".json"]
+    epochs = json.loads((rig.folder / "usb/exam-000001.json").read_text())["results"][0]["epochs"]
+    assert [epoch["start"] for epoch in epochs][:16] == list(range(0, 64, 4))
+    assert exams("export", 1, "--out", rig.folder / "usb").returncode == 2
+    assert exams("delete", 1, "--yes").returncode == 0
+    assert not (rig.data / "exam-000001.edf").exists()
+    assert b"probabilities" not in (rig.data / "exams.sqlite").read_bytes()
+    assert exams("delete", 1, "--yes").returncode == 2
+
+
+def test_when_writes_fail_it_goes_on_says_so_and_deletes_nothing(rig):
+    def small_files():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
+
+    rig.data.mkdir()
+    (rig.data / "exam-000007.edf").write_text("an earlier exam")
+    rig.send(epoc(120), speed=60)
+    service = rig.stream("--seconds", 120, preexec_fn=small_files).finish()
+    assert "NOT SAVING" in service.errors
+    assert len(service.of(type="epoch", model="screening", exam=8)) == 29
+    exam = service.of(type="exam")[0]
+    assert exam["summary"]["probabilities"]
+    assert any("incomplete" in warning for warning in exam["warnings"])
+    assert (rig.data / "exam-000007.edf").read_text() == "an earlier exam"
+    rig.stream().wait_for(state="waiting")
+    assert read(rig.data / "exam-000008.edf")[0].seconds > 10
+
+
+def test_order_survives_a_clock_jump_and_numbers_are_never_reused(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        for number, year in ((1, 2026), (2, 1970), (3, 2001)):
+            store.save(ExamRecord(number, "'); DROP TABLE exams; --", f"{year}-01-01T00:00:00"))
+        store.delete(3)
+        assert ([exam.id for exam in store.exams()], store.last_id()) == ([1, 2], 3)
+
+
+def test_a_newer_store_is_left_alone(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "exams.sqlite")) as database:
+        database.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="format 2"):
+        Store(tmp_path).exams()
+
+
+def test_systemd_is_told_ready_alive_and_stopping_and_the_folder_is_claimed(rig):
+    address = f"edge-eeg-test-{id(rig)}-{rig.folder.name}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind("\0" + address)
+        systemd.settimeout(PATIENCE)
+        rig.env |= {"NOTIFY_SOCKET": "@" + address, "WATCHDOG_USEC": "4000000"}
+        service = rig.stream()
+        heard = [systemd.recv(999)]
+        while heard.count(b"WATCHDOG=1") < 2:
+            heard.append(systemd.recv(999))
+        assert heard[0] == b"READY=1"
+        assert "another service" in rig.run("stream", "--data-dir", rig.data).stderr
+        service.finish(terminate=True)
+        while heard[-1] != b"STOPPING=1":
+            heard.append(systemd.recv(999))

@@ -1,0 +1,73 @@
+import re
+from pathlib import Path
+from string import Formatter
+
+import numpy as np
+import pytest
+from makers import epoc, layout, write_epoc
+from scipy.signal import fftconvolve
+
+import edge_runtime
+from edge_runtime.readers.recording import array_recording
+from edge_runtime.report import LANGUAGES
+from edge_runtime.report.excerpts import read_excerpts
+from edge_runtime.report.wording import words
+from edge_runtime.signal.electrodes import EPOC
+from edge_runtime.signal.filtering import filter_taps
+from edge_runtime.signal.montage import derive_montage
+from edge_runtime.signal.synthetic import with_spike_waves
+
+
+@pytest.mark.parametrize("language", LANGUAGES[1:])
+def test_translations_are_complete_and_marked_as_machine_made(language):
+    def blanks(texts):
+        return {key: {part[1] for part in Formatter().parse(text)} - {None} for key, text in texts.items()}
+
+    assert blanks(words(language)) == blanks(words("en"))
+    assert re.search("máquina|automatique", words(language)["translated"])
+
+
+def test_every_word_that_a_template_or_script_asks_for_exists():
+    files = [
+        *Path(edge_runtime.__file__).parent.glob("*/templates/*.html"),
+        *Path(edge_runtime.__file__).parent.glob("*/static/*.js"),
+    ]
+    asked = {key for file in files for key in re.findall(r"(?:\bt\.|\bwords\.|say\(\")(\w+)", file.read_text())}
+    assert len(asked) > 50
+    assert asked - set(words("en")) == {"get"}
+
+
+def test_traces_show_the_stretch_that_they_are_labelled_with():
+    microvolts = epoc(30)
+    (excerpt,) = read_excerpts(
+        array_recording(microvolts, layout()), derive_montage(layout().channels, EPOC, 14), [12], 5
+    )
+    np.testing.assert_allclose(
+        excerpt, fftconvolve(microvolts, filter_taps()[None], "same", axes=1)[:, 1536:2176], atol=0.01
+    )
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_report_is_self_contained_and_prints_on_a4(tmp_path, cli, browser, language):
+    path = write_epoc(tmp_path / "<b>{{7*7}}.edf", with_spike_waves(epoc(150), 100, 122))
+    assert cli("classify", path, "--report", tmp_path / "r.html", "--language", language).status == 0
+    page, requests = browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "r.html").as_uri())
+    text, shown = words(language), page.inner_text("body")
+    assert len(requests) == 1
+    assert path.name in shown
+    assert all(
+        text[key] in shown for key in ("notice", "quality", "timeline", "drivers", "bands", "traces", "edges_help")
+    )
+    pdf = page.pdf(prefer_css_page_size=True)
+    assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", pdf)
+    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 4
+
+
+def test_an_inconclusive_report_shows_no_score(tmp_path, cli):
+    cli("classify", write_epoc(tmp_path / "a.edf", epoc(30)), "--model", "screening", "--report", tmp_path / "r.html")
+    html = (tmp_path / "r.html").read_text()
+    assert words("en")["means_inconclusive"] in html
+    assert "Probability of epilepsy" not in html
+    assert '<path d="" class="points"/>' in html

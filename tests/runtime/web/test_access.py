@@ -1,0 +1,110 @@
+import http.client
+import socket
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import pytest
+from live_rig import Rig
+from makers import epoc
+
+from edge_runtime import InputError
+from edge_runtime.live.config import PageConfig
+from edge_runtime.web.access import Access
+
+TOKEN = "0123456789abcdef0123"
+OWN = {"Authorization": f"Bearer {TOKEN}"}
+ROUTES = ["/", "/static/page.js", "/api/state", "/api/exams", "/exams/1/report.html", "/exams/1/signal.edf"]
+
+
+@pytest.fixture(scope="module")
+def ask(tmp_path_factory):
+    with Rig(tmp_path_factory.mktemp("page")) as rig:
+        (rig.folder / "token").write_text(TOKEN + "\n")
+        rig.send(epoc(10))
+        rig.stream("--seconds", 10).finish()
+        service = rig.stream(page=True, config=f"[page]\ntoken_file = '{rig.folder}/token'")
+        port = urlsplit(service.wait_for(state="page")["url"]).port
+
+        def ask(path, headers=OWN, method="GET", body=None):
+            connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+            connection.request(method, path, body, headers)
+            return connection.getresponse()
+
+        yield ask
+
+
+@pytest.mark.parametrize("path", ROUTES)
+def test_every_route_needs_the_token_and_its_own_host(ask, path):
+    assert ask(path).status == 200
+    assert ask(path, {}).status == ask(path, {"Authorization": "Bearer wrong"}).status == 401
+    assert ask(path, OWN | {"Host": "elsewhere.example"}).status == 403
+    assert ask(path, OWN | {"Sec-Fetch-Site": "cross-site"}).status == 403
+
+
+def test_the_token_form_sets_a_strict_cookie(ask):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    assert ask("/", form, "POST", "token=wrong").status == 401
+    cookie = ask("/", form, "POST", f"token={TOKEN}").getheader("Set-Cookie")
+    assert "HttpOnly" in cookie
+    assert "SameSite=Strict" in cookie
+    assert ask("/api/state", {"Cookie": cookie.split(";")[0]}).status == 200
+
+
+@pytest.mark.parametrize(
+    ("headers", "body", "status"),
+    [
+        (OWN | {"Content-Type": "application/json"}, "{}", 409),  # let through; there is no exam to stop
+        ({"Content-Type": "application/json"}, "{}", 401),
+        (OWN | {"Content-Type": "application/json", "Origin": "http://elsewhere.example"}, "{}", 403),
+        (OWN | {"Content-Type": "application/json", "Origin": "null"}, "{}", 403),
+        (OWN | {"Content-Type": "text/plain"}, "{}", 415),
+        (OWN | {"Content-Type": "application/json"}, "[]", 400),
+        (OWN | {"Content-Type": "application/json"}, " " * 5000, 413),
+    ],
+    ids=range(7),
+)
+def test_commands_come_only_from_the_page_itself(ask, headers, body, status):
+    assert ask("/api/exam/stop", headers, "POST", body).status == status
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "/static/../app.py",
+        "/static/%2e%2e/app.py",
+        "/exams/1/..%2fexams.sqlite",
+        "/exams/2/signal.edf",
+        f"/exams/{10**30}/signal.edf",
+    ],
+)
+def test_no_other_file_is_served(ask, path):
+    assert ask(path).status == 404
+
+
+def test_the_network_needs_a_token_and_admits_only_local_names(tmp_path):
+    with pytest.raises(InputError, match="access token"):
+        Access(PageConfig(host="0.0.0.0"))
+    (tmp_path / "token").write_text(TOKEN)
+    access = Access(PageConfig(host="0.0.0.0", token_file=str(tmp_path / "token"), host_names=("eeg.clinic",)))
+    hosts = {
+        "192.168.1.20:8765": True,
+        "eeg.clinic": True,
+        f"{socket.gethostname()}.local": True,
+        "a.example": False,
+        "": False,
+    }
+    assert {host: access.knows_host(SimpleNamespace(headers={"Host": host})) for host in hosts} == hosts
+
+
+def test_stuck_browsers_and_a_busy_port_cost_no_epoch(rig):
+    service = rig.stream("--seconds", 60, page=True)
+    port = urlsplit(service.wait_for(state="page")["url"]).port
+    stuck = [socket.create_connection(("127.0.0.1", port)) for _ in range(12)]
+    for index, connection in enumerate(stuck):
+        connection.sendall(b"GET /api/state HTTP/1.1\r\nHost: localhost\r\n\r\n" * 30 if index % 2 else b"GET / HT")
+    rig.send(epoc(60), speed=30)
+    assert len(service.finish().of(type="epoch")) == 28
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        rig.stream("--port", busy.getsockname()[1], page=True).wait_for(state="page-failed")
+    for connection in stuck:
+        connection.close()
