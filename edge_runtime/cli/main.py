@@ -7,11 +7,13 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
+from typing import cast
 
 from edge_runtime import __version__
 from edge_runtime.cli.parsing import Command, cause, printable
 from edge_runtime.errors import InputError
 
+_Configure = Callable[[argparse.ArgumentParser], Command]
 _COMMANDS = {
     "classify": "screen recordings, and look for seizures",
     "inspect": "show what is read from a file, and what is repaired",
@@ -85,19 +87,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _load(name: str) -> Callable[[argparse.ArgumentParser], Command]:
-    configure: Callable[[argparse.ArgumentParser], Command]
+def _load(name: str) -> _Configure:
     if name in _COMMANDS:
         # The matrices are tiny: BLAS threads would only cost start-up time and spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        configure = importlib.import_module(f"edge_runtime.cli.{name}").configure
-        return configure
+        return cast(_Configure, importlib.import_module(f"edge_runtime.cli.{name}").configure)
     from importlib.metadata import entry_points
 
     try:
-        configure = entry_points(group="edge_eeg.commands")[name].load()
+        return cast(_Configure, entry_points(group="edge_eeg.commands")[name].load())
     except (ImportError, KeyError) as error:
         raise InputError(
             f"'{name}' needs the train extra ({error}); in the checkout, run: pip install \".[train]\""
         ) from None
-    return configure

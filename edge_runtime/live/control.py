@@ -5,6 +5,7 @@ Whoever may write to that folder may command the service, and no port is opened 
 
 import json
 import os
+import stat
 import time
 import uuid
 from collections.abc import Callable
@@ -42,9 +43,9 @@ def send_command(folder: Path, command: Json) -> Json:
 def open_inbox(folder: Path) -> None:
     """Commands left by an earlier run are void: they were meant for someone else's exam."""
     inbox = folder / _INBOX
-    if not inbox.is_dir():
-        inbox.mkdir()
-        inbox.chmod(0o770)
+    inbox.mkdir(0o770, exist_ok=True)
+    if not inbox.stat().st_mode & stat.S_IWGRP:
+        inbox.chmod(inbox.stat().st_mode | stat.S_IRWXG)  # keeps the set-group bit that it inherits
     for stale in inbox.iterdir():
         stale.unlink(missing_ok=True)
 

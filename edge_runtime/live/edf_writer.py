@@ -72,7 +72,8 @@ def _signal(label: str, unit: str, rate: int, physical: tuple[float, float], dig
 
 def _records(chunks: Iterable[Chunk], channels: int, rate: int) -> Iterator[tuple[Floats, Bits, Bools]]:
     """One second at a time. Lost samples hold the last value, so that viewers draw no spikes."""
-    first, last = 0, np.zeros((channels, 1))
+    first = 0
+    last: Floats = np.zeros((channels, 1))
     microvolts, marks, lost = np.zeros((channels, rate)), np.zeros((channels, rate), np.uint8), np.ones(rate, bool)
     for chunk in chunks:
         while (part := chunk.between(first, first + rate)).end > part.first or chunk.end >= first + rate:

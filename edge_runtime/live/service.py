@@ -132,7 +132,7 @@ class Service:
 
     def _publish_progress(self) -> None:
         exam = self.sittings.exam
-        self.progress = exam and {
+        self.progress = None if exam is None else {
             "id": exam.record.id,
             "subject": exam.record.subject,
             "seconds": exam.seconds,

@@ -24,13 +24,7 @@ def katz(epochs: Epochs) -> Floats:
 def log_bands(epochs: Epochs) -> Floats:
     """Natural logarithm of the mean square in each band of `BANDS_HZ`."""
     energies = [epochs.power[..., epochs.bins(*band)].sum(axis=-1) for band in BANDS_HZ.values()]
-    return np.log(np.stack(energies, axis=-1) + _FLOOR)
-
-
-def relative_bands(epochs: Epochs) -> Floats:
-    """`log_bands` less their mean over the bands: the spectrum's shape, whatever the gain."""
-    bands = log_bands(epochs)
-    return np.asarray(bands - bands.mean(axis=-1, keepdims=True))
+    return np.asarray(np.log(np.stack(energies, axis=-1) + _FLOOR))
 
 
 def log_psd(epochs: Epochs) -> Floats:
@@ -64,7 +58,6 @@ def snapshots(epochs: Epochs) -> Floats:
 NODE_FEATURES: dict[str, Callable[[Epochs], Floats]] = {
     "katz": katz,
     "log_bands": log_bands,
-    "relative_bands": relative_bands,
     "psd": log_psd,
     "fft": log_fft,
     "snapshot_fft": snapshot_log_fft,

@@ -29,7 +29,7 @@ def derive_montage(
     for row, node in zip(weights, nodes, strict=True):
         for index, sign in _pair_path(channels, node) if pairs else _referential(channels, node, references):
             row[index] = sign
-    found = weights.any(axis=1)
+    found = np.asarray(weights.any(axis=1))
     if found.sum() < minimum:
         missing = " ".join(node for node, ok in zip(nodes, found, strict=True) if not ok)
         if pairs:
@@ -39,11 +39,11 @@ def derive_montage(
             f"missing electrodes: {missing}"
             + (" (the channels are bipolar pairs; a common reference is needed)" if bipolar else "")
         )
-    sources = np.flatnonzero(weights.any(axis=0))
+    sources = np.flatnonzero(weights.any(axis=0)).tolist()
     used = sorted({channels[index].reference or "the device's own" for index in sources})
     notes = () if pairs or len(used) < 2 else (f"The electrodes have different references: {', '.join(used)}.",)
-    kept = np.flatnonzero(found | keep_absent)
-    return Montage(tuple(nodes[i] for i in kept), tuple(sources.tolist()), weights[kept][:, sources], notes)
+    kept = np.flatnonzero(found | keep_absent).tolist()
+    return Montage(tuple(nodes[i] for i in kept), tuple(sources), weights[kept][:, sources], notes)
 
 
 def _referential(channels: Sequence[Channel], node: str, references: Counter[str]) -> list[tuple[int, int]]:

@@ -87,7 +87,7 @@ def is_usable(faults: Array, rules: QualityRules) -> Bools:
 
 def describe(faults: Array, nodes: Sequence[str]) -> list[str]:
     """One epoch's faults in words, such as `flat: T7 T8`."""
-    found = {name: np.flatnonzero(faults & int(fault)) for fault, name in FAULT_NAMES.items()}
+    found = {name: np.flatnonzero(faults & int(fault)).tolist() for fault, name in FAULT_NAMES.items()}
     return [f"{name}: {' '.join(nodes[i] for i in where)}" for name, where in found.items() if len(where)]
 
 
@@ -119,7 +119,7 @@ def _is_tone(power: Floats, total: Floats) -> Bools:
     """A test signal: nearly all power within a few bins of one peak, and none far from it."""
     near = np.clip(power.argmax(axis=-1)[..., None] + np.arange(-7, 8), 0, power.shape[-1] - 1)
     tone: Bools = np.take_along_axis(power, near, axis=-1).sum(axis=-1) > _TONE_SHARE * total
-    return tone & (near[..., 0] > 7)  # drift and blinks also have one peak, at the lowest bins
+    return np.asarray(tone & (near[..., 0] > 7))  # drift and blinks also have one peak, at the lowest bins
 
 
 def _is_copy(signal: Floats) -> Bools:

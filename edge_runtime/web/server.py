@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from waitress import create_server
+from waitress.server import create_server
 
 from edge_runtime.errors import InputError
 from edge_runtime.live.service import Service

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def cached_features(example: Example, spec: SignalSpec, folder: Path) -> Cached:
 
 def load_features(path: Path, spec: SignalSpec) -> Cached:
     data = json.loads(path.with_suffix(".json").read_text())
-    arrays = {name: np.array(value) if isinstance(value, list) else value for name, value in data.items()}
+    arrays: dict[str, Any] = {name: np.array(value) if isinstance(value, list) else value for name, value in data.items()}
     return Cached(path, row_type(spec), **arrays)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -61,7 +62,7 @@ def fit_network(items: Sequence[Item], recipe: Recipe, spec: ModelSpec, seed: in
     decayed, free = (
         [p for name, p in network.named_parameters() if name.startswith("edge_") == own] for own in (False, True)
     )
-    groups = [{"params": decayed, "weight_decay": recipe.weight_decay}, {"params": free}]
+    groups: list[dict[str, Any]] = [{"params": decayed, "weight_decay": recipe.weight_decay}, {"params": free}]
     optimiser = torch.optim.Adam(groups, recipe.learning_rate, fused=True)
     weights = sampler.class_weights.to(device)
     for step in trange(recipe.steps, desc="Training", disable=not progress, mininterval=1):

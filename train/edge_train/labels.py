@@ -33,7 +33,7 @@ def window_labels(task: str, example: Example, starts: Floats, seconds: float, p
 
 
 def _overlap(starts: Floats, seconds: float, begin: float, end: float) -> Floats:
-    return np.minimum(starts + seconds, end) - np.maximum(starts, begin)
+    return np.asarray(np.minimum(starts + seconds, end) - np.maximum(starts, begin))
 
 
 def _nearby_seizures(example: Example, peers: Sequence[Example]) -> list[Seizure]:

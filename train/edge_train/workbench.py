@@ -92,7 +92,7 @@ def explain(study: Study, recipe: Recipe, folds: int = 5, tests: bool = True) ->
 
 def train(study: Study, name: str, recipe: Recipe, validate: bool = False, **notes: object) -> Checkpoint:
     """Fit everyone. With `validate`, first measure the recipe for the card. `notes` join the card."""
-    card = build_card(study.examples, study.task, recipe, study.seed) | notes
+    card: dict[str, Any] = build_card(study.examples, study.task, recipe, study.seed) | notes
     if validate:
         card["evaluation"] = evaluate(study, name, [recipe], stress=study.task == "screening").figures
         card["evaluation"]["audit"].pop("off_day")  # a model file names nobody

@@ -1,0 +1,111 @@
+#!/bin/bash
+# Install, upgrade or remove the edge-eeg service. Running it again is safe.
+set -euo pipefail
+umask 022
+
+usage() {
+    cat <<'TEXT'
+usage: sudo bash install.sh [--network] [--uninstall]
+
+Installs from the wheels beside this script (an offline bundle), or else from the checkout
+that it lies in, which needs the internet. Configuration and exams are never removed.
+
+  --network         open the page to the clinic's network
+  --uninstall       remove the program and its unit
+  --root DIR        install below DIR, and leave the running system alone
+  --python PATH     the interpreter (default: python3)
+  --emulator WORDS  run the interpreter through this command, for a root of another architecture
+TEXT
+}
+fail() { echo "error: $*" >&2; exit 2; }
+
+here=$(cd "$(dirname "$0")" && pwd)
+root="" python=python3 network=false uninstall=false emulator=()
+while (($#)); do
+    case $1 in
+        --network) network=true ;;
+        --uninstall) uninstall=true ;;
+        --root) root=$(realpath -m "${2:?--root needs a folder}"); root=${root%/}; shift ;;
+        --python) python=${2:?--python needs a path}; shift ;;
+        --emulator) read -ra emulator <<<"${2:?--emulator needs a command}"; shift ;;
+        -h | --help) usage; exit ;;
+        *) usage >&2; fail "unknown option $1" ;;
+    esac
+    shift
+done
+[[ -n $root || $EUID == 0 ]] || fail "this needs root; run it with sudo"
+opt=$root/opt/edge-eeg etc=$root/etc/edge-eeg data=$root/var/lib/edge-eeg
+unit=$root/etc/systemd/system/edge-eeg.service launcher=$root/usr/local/bin/edge-eeg
+
+if $uninstall; then
+    if [[ -f $unit ]]; then
+        [[ -n $root ]] || systemctl stop edge-eeg
+        systemctl --quiet --root="${root:-/}" disable edge-eeg
+    fi
+    rm -rf "$opt" "$unit" "$launcher"
+    [[ -n $root ]] || systemctl daemon-reload
+    echo "Removed edge-eeg. Kept the configuration in $etc, the exams in $data, and their user."
+    exit
+fi
+
+[[ $(getconf LONG_BIT) == 64 ]] || fail "this OS is 32-bit; install the 64-bit Raspberry Pi OS"
+"${emulator[@]}" "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    fail "Python 3.11 or later is needed; use Raspberry Pi OS Bookworm or later"
+
+# The new environment is built beside the old one, which keeps running until this one is proven.
+mkdir -p "$opt"
+environment=$(mktemp -d "$opt/environment-XXXXXX")
+trap 'rm -rf "$environment"' EXIT
+chmod 755 "$environment"
+run() { "${emulator[@]}" "$environment/bin/python" "$@"; }
+if [[ -d $here/wheels ]]; then
+    (cd "$here" && sha256sum --check --quiet SHA256SUMS) || fail "the bundle is damaged; copy it again"
+    "${emulator[@]}" "$python" -m venv --without-pip "$environment"
+    pip=("$here"/wheels/pip-*.whl)
+    pip=("${pip[0]}/pip" --isolated --quiet --disable-pip-version-check)
+    source=(--no-index --find-links "$here/wheels") package=edge-eeg
+else
+    "$python" -m venv "$environment" || fail "cannot make an environment; run: sudo apt install python3-venv"
+    pip=(-m pip --quiet --disable-pip-version-check) source=() package=$here/../..
+fi
+run "${pip[@]}" install "${source[@]}" ${emulator:+--no-compile} "$package"
+if ! run -c 'import pylsl' 2>/dev/null; then
+    # pylsl has no liblsl for aarch64. The mne-lsl wheel holds one, and pylsl looks in lib/.
+    run "${pip[@]}" install "${source[@]}" --no-deps --only-binary :all: --target "$environment/mne-lsl" mne-lsl
+    mapfile -t libraries < <(find "$environment/mne-lsl" -name 'liblsl*.so*' -type f)
+    ((${#libraries[@]})) || fail "the mne-lsl wheel holds no liblsl; set PYLSL_LIB to a build of your own"
+    ln -sr "${libraries[0]}" "$environment/lib/liblsl.so"
+    run -c 'import pylsl' || fail "liblsl does not load"
+fi
+run -I -m edge_runtime models >/dev/null || fail "the new version does not run, so the old one was kept"
+
+mkdir -p "$etc" "$data" "$(dirname "$unit")" "$(dirname "$launcher")"
+[[ -f $etc/config.toml ]] || install -m 644 "$here/config.toml" "$etc/config.toml"
+if $network; then
+    sed -i 's/^host = "127.0.0.1"/host = "0.0.0.0"/' "$etc/config.toml"
+fi
+[[ -s $etc/token ]] || (umask 027 && od -An -N12 -tx1 /dev/urandom | tr -d ' ' >"$etc/token")
+chmod 2770 "$data"
+if [[ $EUID == 0 ]]; then
+    systemd-sysusers --root="${root:-/}" --inline 'u edge-eeg - "edge-eeg service" /var/lib/edge-eeg' >/dev/null
+    owner=$(awk -F: '$1 == "edge-eeg" {print $3 ":" $4}' "$root/etc/passwd")
+    chown "$owner" "$data"
+    chown "0:${owner#*:}" "$etc/token"
+fi
+
+install -m 644 "$here/edge-eeg.service" "$unit"
+[[ -n $root ]] || { systemctl daemon-reload && systemctl stop edge-eeg; }
+ln -sfn "$(basename "$environment")" "$opt/current"
+trap - EXIT
+find "$opt" -maxdepth 1 -name 'environment-*' ! -name "$(basename "$environment")" -exec rm -rf {} +
+ln -sfn ../../../opt/edge-eeg/current/bin/edge-eeg "$launcher"
+systemctl --quiet --root="${root:-/}" enable edge-eeg
+[[ -n $root ]] || systemctl start edge-eeg
+
+cat <<TEXT
+Installed edge-eeg.
+  Configuration:     $etc/config.toml
+  The page's token:  sudo cat $etc/token
+  To manage exams:   sudo usermod -aG edge-eeg YOUR-USER, then log in again
+  To check:          edge-eeg doctor
+TEXT
