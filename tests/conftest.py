@@ -42,9 +42,8 @@ def data():
 @pytest.fixture
 def cli(capsys):
     """Runs `edge-eeg` in this process."""
-    from makers import Run
-
     from edge_runtime.cli.main import main
+    from makers import Run
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])

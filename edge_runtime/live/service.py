@@ -132,13 +132,17 @@ class Service:
 
     def _publish_progress(self) -> None:
         exam = self.sittings.exam
-        self.progress = None if exam is None else {
-            "id": exam.record.id,
-            "subject": exam.record.subject,
-            "seconds": exam.seconds,
-            "limit": self.sittings.limit,
-            "results": [analysis.so_far() for analysis in exam.analyses],
-        }
+        self.progress = (
+            None
+            if exam is None
+            else {
+                "id": exam.record.id,
+                "subject": exam.record.subject,
+                "seconds": exam.seconds,
+                "limit": self.sittings.limit,
+                "results": [analysis.so_far() for analysis in exam.analyses],
+            }
+        )
 
     def _stream_status(self, state: str, message: str) -> None:
         if state != self.stream_state:

@@ -1,1 +1,21 @@
-"""Data sets, networks, fitting and evaluation. `workbench` is the way in."""
+"""Data sets, networks, fitting and evaluation.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+"""
+
+from edge_train.checkpoint import load_checkpoint, save_checkpoint
+from edge_train.fetching import fetch_record
+from edge_train.presets import choose_recipe
+from edge_train.study import open_study
+from edge_train.workbench import evaluate, explain, train
+
+__all__ = [
+    "choose_recipe",
+    "evaluate",
+    "explain",
+    "fetch_record",
+    "load_checkpoint",
+    "open_study",
+    "save_checkpoint",
+    "train",
+]

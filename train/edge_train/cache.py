@@ -87,7 +87,9 @@ def cached_features(example: Example, spec: SignalSpec, folder: Path) -> Cached:
 
 def load_features(path: Path, spec: SignalSpec) -> Cached:
     data = json.loads(path.with_suffix(".json").read_text())
-    arrays: dict[str, Any] = {name: np.array(value) if isinstance(value, list) else value for name, value in data.items()}
+    arrays: dict[str, Any] = {
+        name: np.array(value) if isinstance(value, list) else value for name, value in data.items()
+    }
     return Cached(path, row_type(spec), **arrays)
 
 

@@ -55,7 +55,15 @@ def train(parser: argparse.ArgumentParser) -> Command:
         notes = {"command": shlex.join(words + ["--validate"] * args.validate), "configurations_tried": args.tried}
         path = args.out or Path("runs") / f"{preset}.safetensors"
         path.parent.mkdir(parents=True, exist_ok=True)
-        save_checkpoint(workbench.train(study, args.name or preset, recipe, args.validate, **notes), path)
+        evaluation = None
+        if args.validate:
+            evaluation = workbench.evaluate(study, preset, [recipe], stress=study.task == "screening")
+            if "by_site" in evaluation.figures:
+                notes["cross_site"] = workbench.evaluate(study, preset, [recipe], scheme="cross-site").figures[
+                    "by_site"
+                ]
+            notes["explanations"] = workbench.explain(study, recipe)[0]
+        save_checkpoint(workbench.train(study, args.name or preset, recipe, evaluation=evaluation, notes=notes), path)
         print(f"Wrote {path}. Next: edge-eeg export {shlex.quote(str(path))}")
         return 0
 
@@ -88,7 +96,9 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
         recipes = {name: [choose_recipe(name, study.task, [*args.set, *point]) for point in grid] for name in presets}
         first = None
         for name, candidates in recipes.items():
-            result = workbench.evaluate(study, name, candidates, args.scheme, args.folds, args.robustness)
+            result = workbench.evaluate(
+                study, name, candidates, scheme=args.scheme, folds=args.folds, stress=args.robustness
+            )
             if first is not None and result.figures["auroc_ci"]:
                 result.figures["delong"] = {"against": presets[0], **result.against(first)}
             first = first or result
@@ -117,7 +127,7 @@ def explain(parser: argparse.ArgumentParser) -> Command:
         study, (preset, *others) = _study(args)
         if others:
             raise InputError("explain takes one --model")
-        found, figure = workbench.explain(study, choose_recipe(preset, study.task, args.set), args.folds)
+        found, figure = workbench.explain(study, choose_recipe(preset, study.task, args.set), folds=args.folds)
         args.out.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(args.out, dpi=90)
         print(json.dumps(found) if args.json else "\n".join([*explanation_lines(found), f"Wrote {args.out}."]))
@@ -149,7 +159,12 @@ def _study(args: argparse.Namespace) -> tuple[Study, list[str]]:
     # The bundled models' names stand for their presets.
     named = [name for name in args.model or () if name in _BUNDLED_TASKS]
     study = open_study(
-        args.data, args.task or next(iter(named), None), args.rest, args.seed, args.cache, int(args.jobs)
+        args.data,
+        args.task or next(iter(named), None),
+        rest=args.rest,
+        seed=args.seed,
+        cache=args.cache,
+        jobs=int(args.jobs),
     )
     return study, [
         DEFAULT_PRESETS[name] if name in named else name for name in args.model or [DEFAULT_PRESETS[study.task]]

@@ -91,6 +91,7 @@ class Study:
 def open_study(
     data: Path,
     task: str | None = None,
+    *,
     rest: Path | None = None,
     seed: int = 0,
     cache: Path | None = None,

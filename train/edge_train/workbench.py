@@ -1,6 +1,6 @@
 """Train, evaluate and explain. The commands and the notebook are thin over these functions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge_runtime.analysis.spec import EVENT_TASKS
+from edge_runtime.cli.card_text import evaluation_lines
 from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import EPOC_PAIRS
 from edge_train import plots
@@ -29,6 +30,10 @@ class Evaluation:
     figures: dict[str, Any]
     table: Table
 
+    def __str__(self) -> str:
+        warnings = [f"  Audit: {warning}" for warning in self.figures["audit"]["warnings"]]
+        return "\n".join([self.figures["model"], *evaluation_lines(self.figures), *warnings])
+
     def plot(self) -> Figure:
         return plots.evaluation_figure(self.table, self.figures, list(self.figures["by_class"]), self.figures["model"])
 
@@ -42,7 +47,13 @@ class Evaluation:
 
 
 def evaluate(
-    study: Study, name: str, candidates: Sequence[Recipe], scheme: str = "kfold", folds: int = 5, stress: bool = False
+    study: Study,
+    name: str,
+    candidates: Sequence[Recipe],
+    *,
+    scheme: str = "kfold",
+    folds: int = 5,
+    stress: bool = False,
 ) -> Evaluation:
     """Cross-validate by person. Several `candidates` make it a nested search."""
     fitted = study.folds(candidates, scheme, folds)
@@ -77,7 +88,7 @@ def evaluate(
     return Evaluation(found, score_table(predictions))
 
 
-def explain(study: Study, recipe: Recipe, folds: int = 5, tests: bool = True) -> tuple[dict[str, Any], Figure]:
+def explain(study: Study, recipe: Recipe, *, folds: int = 5, tests: bool = True) -> tuple[dict[str, Any], Figure]:
     """The cohort's mean maps and, with `tests`, whether the explanations are faithful."""
     fitted = study.folds([recipe], count=folds)
     cases = explained_cases(fitted, study.predictions(fitted))
@@ -90,14 +101,19 @@ def explain(study: Study, recipe: Recipe, folds: int = 5, tests: bool = True) ->
     return found, plots.cohort_figure(maps, nodes)
 
 
-def train(study: Study, name: str, recipe: Recipe, validate: bool = False, **notes: object) -> Checkpoint:
-    """Fit everyone. With `validate`, first measure the recipe for the card. `notes` join the card."""
-    card: dict[str, Any] = build_card(study.examples, study.task, recipe, study.seed) | notes
-    if validate:
-        card["evaluation"] = evaluate(study, name, [recipe], stress=study.task == "screening").figures
-        card["evaluation"]["audit"].pop("off_day")  # a model file names nobody
-        if "by_site" in card["evaluation"]:
-            card["cross_site"] = evaluate(study, name, [recipe], "cross-site").figures["by_site"]
-        card["explanations"] = explain(study, recipe)[0]
+def train(
+    study: Study,
+    name: str,
+    recipe: Recipe,
+    *,
+    evaluation: Evaluation | None = None,
+    notes: Mapping[str, Any] | None = None,
+) -> Checkpoint:
+    """Fit everyone. The recipe's `evaluation`, and any `notes`, go into the model's card."""
+    card = build_card(study.examples, study.task, recipe, study.seed) | dict(notes or {})
+    if evaluation:
+        # A model file names nobody.
+        nameless = {key: value for key, value in evaluation.figures["audit"].items() if key != "off_day"}
+        card["evaluation"] = evaluation.figures | {"audit": nameless}
     checkpoint = study.train(recipe)
     return replace(checkpoint, spec=replace(checkpoint.spec, name=name, card=card))

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import onnx
 import pytest
-from makers import epoc, write_epoc
 
 import edge_runtime
 from edge_runtime.analysis.model import BUNDLED, load_model
+from makers import epoc, write_epoc
 
 FOLDER = Path(edge_runtime.__file__).parent / "models"
 

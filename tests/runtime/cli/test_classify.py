@@ -6,13 +6,13 @@ import sys
 
 import numpy as np
 import pytest
-from makers import epoc, write_epoc
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 import edge_runtime
 from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.synthetic import with_spike_waves
+from makers import epoc, write_epoc
 
 
 @pytest.fixture

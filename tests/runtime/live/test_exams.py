@@ -3,7 +3,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from makers import chunk, epoc, layout
 
 from edge_runtime import InputError
 from edge_runtime.analysis.model import load_model
@@ -13,6 +12,7 @@ from edge_runtime.live.config import ExamConfig, load_config
 from edge_runtime.live.exam import Exam
 from edge_runtime.live.feed import Headset
 from edge_runtime.live.lsl import load_lsl
+from makers import chunk, epoc, layout
 
 OFF = np.full((14, 128 * 80), 4200.0)
 

@@ -7,13 +7,13 @@ import sys
 
 import numpy as np
 import pytest
-from live_rig import EDGE_EEG, PATIENCE, eventually
-from makers import epoc
 from scipy.signal import resample
 
 from edge_runtime import classify, classify_array
 from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.synthetic import with_spike_waves
+from live_rig import EDGE_EEG, PATIENCE, eventually
+from makers import epoc
 
 PRO = ["Timestamp", "Counter", "Interpolate", *EPOC, "HardwareMarker"]
 SENDERS = {

@@ -14,13 +14,13 @@ import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from live_rig import PATIENCE
-from makers import chunk, epoc, layout, read
 
 from edge_runtime import InputError, classify
 from edge_runtime.live import journal
 from edge_runtime.live.edf_writer import write_edf
 from edge_runtime.live.store import ExamRecord, Store
+from live_rig import PATIENCE
+from makers import chunk, epoc, layout, read
 
 
 def test_the_stored_edf_opens_everywhere_and_keeps_gaps_nans_and_marks(tmp_path):

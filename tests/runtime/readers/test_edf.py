@@ -1,13 +1,13 @@
 import numpy as np
 import pyedflib
 import pytest
-from makers import STEP, edf_bytes, electrodes, epoc, read, signal, write_epoc
 from scipy.signal import resample
 
 from edge_runtime import InputError
 from edge_runtime.readers.testbench import WRAPPED_ELECTRODES
 from edge_runtime.signal import chunks
 from edge_runtime.signal.electrodes import EPOC
+from makers import STEP, edf_bytes, electrodes, epoc, read, signal, write_epoc
 
 SIGNAL = epoc(10)
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from live_rig import EDGE_EEG
-from makers import edf_bytes, electrodes, epoc, table_text, xdf_bytes
 
 from edge_runtime import InputError
 from edge_runtime.analysis.model import BUNDLED, load_model
 from edge_runtime.analysis.results import analyse
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.signal.electrodes import EPOC
+from live_rig import EDGE_EEG
+from makers import edf_bytes, electrodes, epoc, table_text, xdf_bytes
 
 SIGNAL, TIMES = epoc(6), np.arange(768) / 128
 EDF = edf_bytes(electrodes(SIGNAL), 6, range(6), "EDF+D")

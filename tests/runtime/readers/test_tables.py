@@ -3,11 +3,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from makers import STEP, epoc, read, table_text
 
 from edge_runtime import InputError
 from edge_runtime.readers.testbench import WRAPPED_ELECTRODES
 from edge_runtime.signal.electrodes import EPOC
+from makers import STEP, epoc, read, table_text
 
 SIGNAL = epoc(6)
 INDEX = np.arange(SIGNAL.shape[1])

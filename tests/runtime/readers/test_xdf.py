@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from makers import epoc, read, xdf_bytes
 
 from edge_runtime import InputError
 from edge_runtime.signal.electrodes import EPOC
+from makers import epoc, read, xdf_bytes
 
 SIGNAL = epoc(10)
 TIMES = 5000 + np.arange(1280) / 128

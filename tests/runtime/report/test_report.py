@@ -4,7 +4,6 @@ from string import Formatter
 
 import numpy as np
 import pytest
-from makers import epoc, layout, write_epoc
 from scipy.signal import fftconvolve
 
 import edge_runtime
@@ -16,6 +15,7 @@ from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.filtering import filter_taps
 from edge_runtime.signal.montage import derive_montage
 from edge_runtime.signal.synthetic import with_spike_waves
+from makers import epoc, layout, write_epoc
 
 
 @pytest.mark.parametrize("language", LANGUAGES[1:])

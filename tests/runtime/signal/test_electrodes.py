@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from makers import layout
 
 from edge_runtime import InputError
 from edge_runtime.signal.electrodes import EPOC, EPOC_PAIRS, LONGITUDINAL_PAIRS, parse_label
 from edge_runtime.signal.montage import derive_montage
+from makers import layout
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from makers import chunk, epoc, layout
 from scipy import signal
 
 from edge_runtime.signal import features, graphs
@@ -11,6 +10,7 @@ from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.epochs import EpochCutter
 from edge_runtime.signal.filtering import band_pass, filter_taps
 from edge_runtime.signal.frontend import Frontend, SignalSpec
+from makers import chunk, epoc, layout
 
 
 def filtered(microvolts, rate=128):

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from makers import chunk, epoc, layout
 
 from edge_runtime import classify_array
 from edge_runtime.signal import chunks
@@ -8,6 +7,7 @@ from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.frontend import Frontend, SignalSpec
 from edge_runtime.signal.quality import describe
 from edge_runtime.signal.synthetic import with_spike_waves
+from makers import chunk, epoc, layout
 
 TIME = np.arange(640) / 128
 NOISE = np.random.default_rng(0).uniform(-1, 1, (14, 128 * 70))

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
-from live_rig import Rig
-from makers import epoc
 
 from edge_runtime import InputError
 from edge_runtime.live.config import PageConfig
 from edge_runtime.web.access import Access
+from live_rig import Rig
+from makers import epoc
 
 TOKEN = "0123456789abcdef0123"
 OWN = {"Authorization": f"Bearer {TOKEN}"}

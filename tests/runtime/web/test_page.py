@@ -1,13 +1,13 @@
 """A whole exam in a real browser, against a real replayed stream."""
 
 import pytest
-from live_rig import PATIENCE
-from makers import epoc, write_epoc
 from playwright.sync_api import expect
 
 from edge_runtime import classify
 from edge_runtime.report.wording import words
 from edge_runtime.signal.synthetic import with_spike_waves
+from live_rig import PATIENCE
+from makers import epoc, write_epoc
 
 SUBJECT = "<img src=x onerror=alert(1)>&"
 expect.set_options(timeout=PATIENCE * 1000)

@@ -1,0 +1,150 @@
+"""The live service, confined to this machine: idle and real-time load, latency, reconnection, and a soak."""
+
+import argparse
+import json
+import queue
+import subprocess
+import tempfile
+import threading
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from measuring import EDGE_EEG, ONE_THREAD, synthetic_edf
+
+from edge_runtime.live.lsl import confined_config, load_lsl
+from edge_runtime.signal import synthetic
+from edge_runtime.signal.electrodes import EPOC
+
+_PUSH_SAMPLES = 4  # 32 small pushes a second, as a headset's software makes
+
+
+class Running:
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        self.process, self.usage = process, psutil.Process(process.pid)
+        self.lines: queue.Queue[dict[str, Any]] = queue.Queue()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        for line in self.process.stdout or ():
+            happening = json.loads(line)
+            kept = ("type", "state", "url", "model", "end", "usable")
+            self.lines.put({key: happening.get(key) for key in kept} | {"heard": time.monotonic()})
+
+    def wait_for(self, state: str) -> dict[str, Any]:
+        while (line := self.lines.get(timeout=30))["state"] != state:
+            pass
+        return line
+
+    def epochs(self) -> list[dict[str, Any]]:
+        return [line for line in list(self.lines.queue) if line["type"] == "epoch"]
+
+    def load(self, seconds: float, url: str | None = None) -> str:
+        """With `url`, while asking for the state as often as an open page does."""
+        before, began = sum(self.usage.cpu_times()[:2]), time.monotonic()
+        while time.monotonic() - began < seconds:
+            time.sleep(1 / 3)
+            if url:
+                urllib.request.urlopen(url + "api/state", timeout=5).read()
+        share = (sum(self.usage.cpu_times()[:2]) - before) / (time.monotonic() - began)
+        return f"{share:.2%} of a core, {self.mebibytes():.0f} MiB"
+
+    def mebibytes(self, field: str = "VmRSS") -> float:
+        return int(Path(f"/proc/{self.process.pid}/status").read_text().split(field + ":")[1].split()[0]) / 1024
+
+
+@contextmanager
+def service(folder: Path, env: dict[str, str]) -> Iterator[Running]:
+    command = [*EDGE_EEG, "stream", "--json", "--port", "0", "--data-dir", str(folder / "exams")]
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        try:
+            yield Running(process)
+        finally:
+            process.terminate()
+
+
+def send(lsl: Any, seconds: int, sent: dict[int, float]) -> None:
+    """In real time. `sent` gets the moment at which each count of samples had been pushed."""
+    info = lsl.StreamInfo("synthetic", "EEG", len(EPOC), 128, "float32", "benchmark")
+    info.set_channel_labels(list(EPOC))
+    outlet, samples = lsl.StreamOutlet(info), synthetic.resting(seconds).T
+    outlet.wait_for_consumers(30)
+    began = time.monotonic()
+    for end in range(_PUSH_SAMPLES, len(samples) + 1, _PUSH_SAMPLES):
+        time.sleep(max(0, began + end / 128 - time.monotonic()))
+        sent[end] = time.monotonic()
+        outlet.push_chunk(
+            samples[end - _PUSH_SAMPLES : end], (began + np.arange(end - _PUSH_SAMPLES, end) / 128).tolist()
+        )
+
+
+def real_time(running: Running, lsl: Any, seconds: int) -> None:
+    url = running.wait_for("page")["url"]
+    running.wait_for("waiting")
+    print("No stream:", running.load(20))
+    sent: dict[int, float] = {}
+    sender = threading.Thread(target=send, args=(lsl, seconds + 10, sent))
+    sender.start()
+    running.wait_for("connected")
+    print("Real time, both models, page open:", running.load(seconds, url))
+    sender.join()
+    needed = [(line["heard"], round((line["end"] + 1.5) * 128)) for line in running.epochs()]
+    delays = [1000 * (heard - sent[count]) for heard, count in needed if count in sent]
+    print(
+        "Latency of {} results: median {:.0f} ms, 99th percentile {:.0f} ms".format(
+            len(delays), *np.quantile(delays, [0.5, 0.99])
+        )
+    )
+    urllib.request.urlopen(url + "exams/1/report.html", timeout=60).read()
+    print(f"Peak memory, a report included: {running.mebibytes('VmHWM'):.0f} MiB")
+    returns = []
+    for pause in (0, 1, 2, 6):
+        running.wait_for("lost")
+        time.sleep(pause)
+        began = time.monotonic()
+        send(lsl, 2, {})
+        returns.append(running.wait_for("connected")["heard"] - began)
+    print(f"Reconnection after {len(returns)} restarts: at most {max(returns):.1f} s")
+
+
+def soak(running: Running, path: Path, env: dict[str, str], hours: int, speed: int) -> None:
+    memory, deadline = [], time.monotonic() + 3 * hours * 3600 / speed + 60
+    with subprocess.Popen(
+        [*EDGE_EEG, "replay", path, "--speed", str(speed)], env=env, stderr=subprocess.DEVNULL
+    ) as replay:
+        while replay.poll() is None and time.monotonic() < deadline:
+            time.sleep(2)
+            memory.append(running.mebibytes())
+        replay.terminate()
+    while list(path.parent.glob("exams/*.journal")) and time.monotonic() < deadline + 120:
+        time.sleep(1)
+    expected, epochs = 2 * ((hours * 3600 - 5) // 4 + 1), running.epochs()
+    print(f"{hours} h at {speed}x: {len(epochs)} of {expected} epochs, {sum(e['usable'] for e in epochs)} usable")
+    print("MiB after each quarter:", *(f"{memory[len(memory) * part // 4 - 1]:.0f}" for part in range(1, 5)))
+    print(f"Peak, the writing of the EDF included: {running.mebibytes('VmHWM'):.0f} MiB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=240, help="of the real-time run")
+    parser.add_argument("--soak", type=int, metavar="HOURS", help="replay this long, up to 24, in place of that run")
+    parser.add_argument("--speed", type=int, default=400)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder, config = Path(name), confined_config()
+        (folder / "lsl.cfg").write_text(config)
+        env = ONE_THREAD | {"LSLAPICFG": str(folder / "lsl.cfg")}
+        with service(folder, env) as running:
+            if args.soak:
+                soak(running, synthetic_edf(folder / "day.edf", args.soak * 3600), env, args.soak, args.speed)
+            else:
+                real_time(running, load_lsl(config), args.seconds)
+
+
+if __name__ == "__main__":
+    main()

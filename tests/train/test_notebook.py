@@ -1,0 +1,32 @@
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from edge_runtime.analysis.model import load_model
+
+NOTEBOOK = Path(__file__).parents[2] / "train/edge_eeg.ipynb"
+
+
+@pytest.mark.parametrize(("model", "task"), [("gatv2", "screening"), ("evobrain", "seizure")])
+def test_the_notebook_runs_on_a_small_subset(data, tmp_path, model, task):
+    subset = tmp_path / "subset"
+    if task == "screening":
+        shutil.copytree(
+            data / "guinea-bissau",
+            subset,
+            ignore=shutil.ignore_patterns("signal-[3-9]?.csv.gz"),
+            copy_function=shutil.copyfile,
+        )
+    else:
+        for person in ("sub-chb01", "sub-chb03", "sub-PN00", "sub-PN05"):
+            shutil.copytree(data / "seizures" / person, subset / person, copy_function=shutil.copyfile)
+    notebook = nbformat.read(NOTEBOOK, 4)
+    (choices,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
+    choices.source += f"\nDATA, MODEL, FOLDS, SETTINGS = {str(subset)!r}, {model!r}, 2, 'steps=40 inner_folds=2'"
+    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
+    assert load_model(tmp_path / f"runs/{model}.onnx").spec.task == task
+    pictures = [out for cell in notebook.cells for out in cell.get("outputs", ()) if "image/png" in out.get("data", ())]
+    assert len(pictures) == 2
