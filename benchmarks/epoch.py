@@ -45,7 +45,8 @@ def against_stack(checkpoint: Path, folder: Path) -> None:
     difference = np.abs(found - [stack.live_epoch(window)[0]["probability"] for window in windows]).mean()
     mine, other = 1000 * statistics.median(ours), 1000 * statistics.median(theirs)
     print(
-        f"{checkpoint.stem}: {mine:.3f} ms against {other:.3f} ms, {other / mine:.1f}x; mean difference {difference:.3f}"
+        f"{checkpoint.stem}: {mine:.3f} ms against {other:.3f} ms, {other / mine:.1f}x; "
+        f"mean difference {difference:.3f}"
     )
 
 
@@ -70,7 +71,8 @@ def variants(name: str, recordings: Path, folder: Path) -> None:
         worst = max(np.abs(a.probabilities - b.probabilities).max() for a, b in pairs)
         print(
             f"{name} {kind}: {1000 * statistics.median(epoch_times(model, 1000)):.3f} ms an epoch, loads in "
-            f"{1000 * loading:.0f} ms, {len(content) / 1000:.0f} kB; epochs differ by {worst:.0e}, {flips} verdicts change"
+            f"{1000 * loading:.0f} ms, {len(content) / 1000:.0f} kB; "
+            f"epochs differ by {worst:.0e}, {flips} verdicts change"
         )
 
 

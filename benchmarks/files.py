@@ -1,6 +1,7 @@
 """Files: a cold start against the paper's stack and the floor, long recordings, and many files."""
 
 import argparse
+import compileall
 import json
 import sys
 import tempfile
@@ -10,6 +11,7 @@ import edfio
 import numpy as np
 from measuring import EDGE_EEG, measure, side_by_side, synthetic_edf
 
+import edge_runtime
 from edge_runtime.readers.formats import open_recording
 
 FLOOR = """
@@ -24,6 +26,7 @@ def main() -> None:
     parser.add_argument("checkpoint", help="the bundled screening model's, as train/rebuild.sh leaves it")
     parser.add_argument("recording", type=Path, help="a five-minute Zenodo csv.gz, in its folder")
     args = parser.parse_args()
+    compileall.compile_dir(Path(edge_runtime.__file__).parent, quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for path in (_as_edf(args.recording, folder / "five-minutes.edf"), args.recording):

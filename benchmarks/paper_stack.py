@@ -81,12 +81,12 @@ class Screener:
         length, extent = np.abs(np.diff(epochs)).sum(-1), np.abs(epochs - epochs[..., :1]).max(-1)
         katz = np.log10(639) / np.log10(639 * extent / length)
         nodes = np.stack([katz, *(np.log(power[..., (hertz >= a) & (hertz < b)].sum(-1)) for a, b in BANDS)], -1)
-        analytic = [signal.hilbert(windows)]
+        analytic = [signal.hilbert(windows)[..., MARGIN:-MARGIN]]
         if "band_plv" in self.recipe["edge_features"]:
             spectrum, bins = fft.fft(windows), fft.fftfreq(windows.shape[-1], 1 / 128)
-            analytic += [fft.ifft(spectrum * ((bins >= a) & (bins < b))) for a, b in BANDS]
-        phases = [own[..., MARGIN:-MARGIN] / np.abs(own[..., MARGIN:-MARGIN]) for own in analytic]
-        edges = np.stack([np.abs(phase @ phase.conj().swapaxes(1, 2)) / 640 for phase in phases], -1)
+            analytic += [fft.ifft(spectrum * ((bins >= a) & (bins < b)))[..., MARGIN:-MARGIN:4] for a, b in BANDS]
+        phases = [own / np.abs(own) for own in analytic]
+        edges = np.stack([np.abs(phase @ phase.conj().swapaxes(1, 2)) / phase.shape[-1] for phase in phases], -1)
 
         inputs = torch.tensor(nodes, dtype=torch.float32), torch.tensor(edges, dtype=torch.float32)
         each, attentions, hidden = zip(*(member(*inputs) for member in self.members), strict=True)

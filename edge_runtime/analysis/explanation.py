@@ -83,7 +83,7 @@ class Explainer:
         self._counts += labels.sum(axis=1)
         if self._averaged:
             sound = np.diagonal(mask, axis1=1, axis2=2)
-            parts = (nodes * sound[..., None], edges * mask[..., None], mask)
+            parts = (nodes, edges, mask) if mask.all() else (nodes * sound[..., None], edges * mask[..., None], mask)
             sums = [part.sum(axis=0, dtype=np.float64) for part in parts]
             self._graph = [old + new for old, new in zip(self._graph, sums, strict=False)] or sums
         elif (peak := scores.probabilities[:, 1].max()) > self._peak:

@@ -106,6 +106,7 @@ class Archive:
         self.store.close()
         if self._lock is not None:
             os.close(self._lock)
+        self._lock = None
 
     def _seal(self, exam: int, announce: Callable[[ExamRecord], None]) -> None:
         with closing(Store(self.store.folder)) as store, self.guard():

@@ -150,6 +150,8 @@ class Feed:
         if not (self._link and self._link[0].has_samples()):
             self._link, self._offset = (inlet, decoder), None
             self.headset = Headset(source.name, source.host, decoder.layout)
+            if not self._last_uid:
+                self._report("waiting", f"Waiting for samples from {source}.")
 
     def _choose(self, exam_open: bool) -> Source | None:
         sources = self._finder.sources()

@@ -122,9 +122,9 @@ class Service:
                 return {"exam": exam.record.id}
             if not isinstance(subject, str) or not isinstance(seconds, int | float | None):
                 raise InputError("the subject must be text, and the duration a number")
-            if not self._feed.flowing:
+            if not self._feed.flowing or self._feed.headset is None:
                 raise InputError("no signal is arriving; start the headset's stream first")
-            return {"exam": self.sittings.start(subject.strip(), seconds)}
+            return {"exam": self.sittings.start(self._feed.headset, subject.strip(), seconds)}
         except InputError as error:
             return {"error": str(error)}
         finally:

@@ -37,16 +37,14 @@ class Sittings:
 
     def push(self, headset: Headset, chunk: Chunk) -> None:
         rate = headset.layout.rate
-        if self.monitor is None or headset != self._headset:
-            self.stop("headset changed", _Await.SAMPLES)
-            self._headset, self.monitor = headset, Monitor(headset.layout)
-        else:
+        monitor = self._meet(headset)
+        if self.exam is None or self.exam.origin is not None:
             self.silent_for(chunk.first / rate - self._now)
-        self.monitor.push(chunk)
+        monitor.push(chunk)
         self._now = chunk.end / rate
-        if self._awaited is _Await.REMOVAL and self._now - self.monitor.last_worn >= _REMOVAL_SECONDS:
+        if self._awaited is _Await.REMOVAL and self._now - monitor.last_worn >= _REMOVAL_SECONDS:
             self._awaited = _Await.SIGNAL
-        ready = self._awaited is _Await.SAMPLES or (self._awaited is _Await.SIGNAL and self.monitor.worn)
+        ready = self._awaited is _Await.SAMPLES or (self._awaited is _Await.SIGNAL and monitor.worn)
         if self.exam is None and self._config.auto_start and ready:
             self._begin(headset, "", MAX_EXAM_SECONDS)
         if exam := self.exam:
@@ -60,7 +58,7 @@ class Sittings:
                     self._begin(headset, exam.record.subject, MAX_EXAM_SECONDS)
                     if chunk.end > end:
                         self.push(headset, chunk.between(end, chunk.end))
-            elif self._now - max(self.monitor.last_worn, origin / rate) >= self._config.end_after_seconds:
+            elif self._now - max(monitor.last_worn, origin / rate) >= self._config.end_after_seconds:
                 self.stop("signal gone", _Await.SIGNAL)
 
     def silent_for(self, seconds: float) -> None:
@@ -68,21 +66,26 @@ class Sittings:
         if seconds >= self._config.end_after_seconds:
             self.stop("signal gone", _Await.SAMPLES)
 
-    def start(self, subject: str, seconds: float | None) -> int:
+    def start(self, headset: Headset, subject: str, seconds: float | None) -> int:
         """Start on command, ending any exam that is open."""
         if len(subject) > MAX_SUBJECT_CHARACTERS or not subject.isprintable():
             raise InputError(f"a subject code has at most {MAX_SUBJECT_CHARACTERS} printable characters")
         if seconds is not None and not 1 <= seconds <= MAX_EXAM_SECONDS:
             raise InputError(f"an exam lasts from 1 to {MAX_EXAM_SECONDS} s")
-        if self._headset is None:
-            raise InputError("no signal has arrived yet; start the headset's stream first")
+        self._meet(headset)
         self.stop("replaced")
-        return self._begin(self._headset, subject, seconds or MAX_EXAM_SECONDS).record.id
+        return self._begin(headset, subject, seconds or MAX_EXAM_SECONDS).record.id
 
     def stop(self, state: str = "stopped", awaited: _Await = _Await.REMOVAL) -> None:
         exam, self.exam, self._awaited = self.exam, None, awaited
         if exam:
             self.last = exam.finish(state)
+
+    def _meet(self, headset: Headset) -> Monitor:
+        if self.monitor is None or headset != self._headset:
+            self.stop("headset changed", _Await.SAMPLES)
+            self._headset, self.monitor = headset, Monitor(headset.layout)
+        return self.monitor
 
     def _begin(self, headset: Headset, subject: str, limit: float) -> Exam:
         self.limit, self.exam = limit, self._new_exam(headset.layout, subject)

@@ -6,13 +6,14 @@ The patient and recording fields are dropped here, so no name can reach an outpu
 import math
 import re
 from dataclasses import dataclass
-from typing import BinaryIO
-
-import edfio
+from typing import TYPE_CHECKING, BinaryIO
 
 from edge_runtime import limits
 from edge_runtime.errors import InputError
 from edge_runtime.readers.exam_marks import EQUIPMENT_PREFIX
+
+if TYPE_CHECKING:
+    import edfio
 
 _WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
@@ -59,8 +60,10 @@ class Header:
     def record_bytes(self) -> int:
         return sum(signal.samples for signal in self.signals) * self.sample_bytes
 
-    def decode(self, records: bytes) -> edfio.Edf | edfio.Bdf:
+    def decode(self, records: bytes) -> "edfio.Edf | edfio.Bdf":
         """Hand whole records to edfio. It maps an EDF whole and cannot read a BDF lazily at all."""
+        import edfio  # here, since every file is first checked for being an EDF
+
         count = len(self.signals)
         main = f"{0:<8}{'X':<80}{'X':<80}01.01.8500.00.00{self.size:<8}{'':<44}"
         main += f"{len(records) // self.record_bytes:<8}{1:<8}{count:<4}"

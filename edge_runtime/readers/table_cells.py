@@ -2,6 +2,7 @@
 
 import math
 import re
+import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
@@ -13,10 +14,11 @@ from edge_runtime.arrays import Floats
 from edge_runtime.errors import InputError
 from edge_runtime.readers.table_header import TableHeader, split
 
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "?"}
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "?"}
 _CLOCK = re.compile(
     r"(?:(.*?)[ T])??(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d| UTC)?"
 )
+_SPREADSHEET_ERROR = re.compile(r"#[\w/.]+[!?]?")
 _SPACES = re.compile("[ \xa0\u202f'’]")
 
 
@@ -57,26 +59,29 @@ class CellParser:
 
     def _plain(self, lines: list[str]) -> Floats | None:
         delimiter = self._header.delimiter
-        if delimiter == " " or {line.count(delimiter) for line in lines if line} != {self._width - 1}:
+        if delimiter == " " or not lines or max(self._wanted) >= self._width:
             return None
         if self._decimal_comma:
             if delimiter == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
         # Numbers between commas are JSON, which orjson reads three times faster than numpy reads text.
-        text = ",".join(lines).replace('"', "").replace(delimiter, ",")
-        with suppress(ValueError, TypeError):
-            cells = orjson.loads(f"[{text}]")
-            if len(cells) == len(lines) * self._width and max(self._wanted) < self._width:
-                columns = [cells[index :: self._width] for index in self._wanted]
-                return np.array([np.fromiter(column, np.float64, len(lines)) for column in columns]).T
+        # A null after each line shows that every line has as many cells as it should.
+        text, step = f"[{',null,'.join(lines)},null]".replace('"', "").replace(delimiter, ","), self._width + 1
+        with suppress(ValueError, struct.error):
+            cells = orjson.loads(text)
+            if len(cells) == len(lines) * step and cells[self._width :: step].count(None) == len(lines):
+                columns = [struct.pack(f"{len(lines)}d", *cells[index::step]) for index in self._wanted]
+                return np.frombuffer(b"".join(columns)).reshape(-1, len(lines)).T
+        if {line.count(delimiter) for line in lines if line} != {self._width - 1}:
+            return None
         with suppress(ValueError):
             return np.loadtxt(lines, delimiter=delimiter, usecols=self._wanted, quotechar='"', comments=None, ndmin=2)
         return None
 
     def _row(self, line: str, number: int) -> list[float] | None:
         cells = split(line, self._header.delimiter)
-        if not any(cells) or cells[0].startswith("#") and cells[0].lower() not in _MISSING:  # noqa: RUF021
+        if not any(cells) or (cells[0].startswith(("#", "```")) and len(cells) < self._width):
             return None
         if tuple(cells) == self._header.labels:
             return None
@@ -95,7 +100,7 @@ class CellParser:
     def _cell(self, text: str, column: int) -> float | None:
         if column == self._time and (clock := _CLOCK.fullmatch(text)):
             return self._clock_seconds(clock)
-        if text.lower() in _MISSING:
+        if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
             return math.nan
         text = _SPACES.sub("", text).replace("−", "-")
         text = text.replace(".", "").replace(",", ".") if self._decimal_comma and "," in text else text

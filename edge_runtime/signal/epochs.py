@@ -74,8 +74,8 @@ class EpochCutter:
                 self._cut += 1
             yield Windows(
                 np.array(starts) / self._rate,
-                np.stack([self._padded(held, start - self._margin) for start in starts]),
-                np.stack([held.between(start, start + self._length).marks for start in starts]),
+                np.array([self._padded(held, start - self._margin) for start in starts]),
+                np.array([held.between(start, start + self._length).marks for start in starts]),
                 self._margin,
                 self._rate,
             )

@@ -45,12 +45,15 @@ class Epochs:
         seconds = self.microvolts.shape[-1] / RATE_HZ
         return slice(int(np.ceil(low_hz * seconds)), int(np.ceil(high_hz * seconds)))
 
-    def analytic(self, low_hz: float = 0.0, high_hz: float = RATE_HZ / 2) -> Array:
-        """Half the analytic signal of one band. The margins absorb the transform's edge effects."""
+    def analytic(self, low_hz: float = 0.0, high_hz: float = RATE_HZ / 2, every: int = 1) -> Array:
+        """The analytic signal of one band, up to a factor. The margins absorb the transform's edge effects.
+
+        A band under 128 / `every` Hz loses nothing by being taken at every `every`th sample.
+        """
         band = slice(int(low_hz * self._window / RATE_HZ), int(high_hz * self._window / RATE_HZ))
-        spectrum = np.zeros((*self.window_spectrum.shape[:-1], self._window), np.complex64)
+        spectrum = np.zeros((*self.window_spectrum.shape[:-1], self._window // every), np.complex64)
         spectrum[..., band] = self.window_spectrum[..., band]
-        return np.fft.ifft(spectrum)[..., _MARGIN:-_MARGIN]
+        return np.fft.ifft(spectrum, out=spectrum)[..., _MARGIN // every : -_MARGIN // every]
 
 
 def filter_taps() -> Floats:

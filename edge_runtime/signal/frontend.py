@@ -97,7 +97,7 @@ class Frontend:
             epochs = clean(epochs, faults == 0, spec.ica_components)
         profile = np.empty((*faults.shape, len(PROFILE)), np.float32)
         profile[..., :-1] = log_bands(epochs)
-        profile[..., -1] = np.nan_to_num(windows.inner[..., 0]).clip(-1e7, 1e7) @ weights.T
+        profile[..., -1] = np.where(np.abs(first := windows.inner[..., 0]) < 1e7, first, 0) @ weights.T
         return Graphs(
             windows.starts,
             faults,

@@ -19,7 +19,8 @@ def plv(epochs: Epochs) -> Floats:
 
 
 def band_plv(epochs: Epochs) -> Floats:
-    return np.stack([_phase_locking(epochs.analytic(*band)) for band in BANDS_HZ.values()], axis=-1)
+    bands = np.stack([epochs.analytic(*band, every=4) for band in BANDS_HZ.values()], axis=1)
+    return _phase_locking(bands).transpose(0, 2, 3, 1)
 
 
 def correlation(epochs: Epochs) -> Floats:

@@ -43,6 +43,7 @@ _FLAT_RMS_MICROVOLTS = 0.5  # one step of the EPOC's converter
 _SATURATED_SHARE = 0.05
 _INTERPOLATED_SHARE = 0.05
 _TONE_SHARE = 0.97
+_TONE_PEAK_SHARE = 0.35  # a sine halfway between two bins still puts 0.4 of its power in each
 _BRIDGED_CORRELATION = 0.99999
 
 
@@ -117,6 +118,8 @@ def _source_faults(windows: Windows) -> Array:
 
 def _is_tone(power: Floats, total: Floats) -> Bools:
     """A test signal: nearly all power within a few bins of one peak, and none far from it."""
+    if not (power[..., 15:].max(axis=-1) > _TONE_PEAK_SHARE * total).any():
+        return np.zeros(total.shape, bool)
     near = np.clip(power.argmax(axis=-1)[..., None] + np.arange(-7, 8), 0, power.shape[-1] - 1)
     tone: Bools = np.take_along_axis(power, near, axis=-1).sum(axis=-1) > _TONE_SHARE * total
     return np.asarray(tone & (near[..., 0] > 7))  # drift and blinks also have one peak, at the lowest bins

@@ -19,11 +19,12 @@ _RODUIT_SERIES = Recipe("fcn", ("fft",), ("distance",), hidden=16, dropout=0.2, 
 PRESETS = {
     "gatv2": Recipe(
         "gatv2",
+        edge_features=("plv", "band_plv"),
         hidden=8,
         heads=2,
         pooling="sum",
         electrode_weights=True,
-        steps=150,
+        steps=80,
         batch=16,
         bag=8,
         gain=0.3,
@@ -44,7 +45,7 @@ PRESETS = {
     "gcn": Recipe("gcn", layers=4, steps=400, learning_rate=1e-3, anneal=False, weight_decay=5.8e-3),
     "logistic": Recipe("logistic", steps=20, bag=16, weight_decay=0.1),
     "forest": Recipe("forest", hidden=100, layers=12, steps=100),
-    "evobrain": replace(_SNAPSHOTS, steps=500, batch=64, residual=True),
+    "evobrain": replace(_SNAPSHOTS, steps=500, batch=64, residual=True, inner_folds=4, ensemble=True),
     "evobrain-paper": replace(
         _SNAPSHOTS,
         epoch_seconds=12,

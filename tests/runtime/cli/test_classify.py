@@ -71,7 +71,8 @@ def test_the_usual_path_imports_nothing_heavy_and_turns_telemetry_off(recording)
 
 
 def test_training_commands_say_when_the_extra_is_missing():
-    code = "import sys; sys.modules['torch'] = None; from edge_runtime.cli.main import main; sys.exit(main(['train', 'x']))"
+    code = "import sys; sys.modules['torch'] = None; "
+    code += "from edge_runtime.cli.main import main; sys.exit(main(['train', 'x']))"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.returncode == 2
     assert "needs the train extra" in run.stderr

@@ -62,7 +62,7 @@ def test_another_headset_is_another_exam(tmp_path):
 def test_a_timed_exam_ends_itself_and_nothing_starts_until_the_headset_is_off(tmp_path):
     clinic = Clinic(tmp_path)
     clinic.play(epoc(10))
-    clinic.sittings.start("A-1", 20)
+    clinic.sittings.start(Headset("a", "laptop", layout()), "A-1", 20)
     clinic.play(epoc(60))
     assert clinic.sittings.exam is None
     clinic.play(OFF[:, : 128 * 15])

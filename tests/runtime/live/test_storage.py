@@ -106,7 +106,9 @@ def test_when_writes_fail_it_goes_on_says_so_and_deletes_nothing(rig):
     assert exam["summary"]["probabilities"]
     assert any("incomplete" in warning for warning in exam["warnings"])
     assert (rig.data / "exam-000007.edf").read_text() == "an earlier exam"
-    rig.stream().wait_for(state="waiting")
+    again = rig.stream()
+    again.wait_for(state="waiting")
+    again.finish(terminate=True)
     assert read(rig.data / "exam-000008.edf")[0].seconds > 10
 
 

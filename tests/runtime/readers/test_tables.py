@@ -133,6 +133,11 @@ def test_an_empty_cell_is_a_missing_sample(opened):
     assert np.argwhere(np.isnan(samples)).tolist() == [[1, 0]]
 
 
+def test_a_spreadsheet_error_costs_its_cell_and_not_its_row(opened):
+    samples = opened(table_text(COLUMNS | {"AF3": [*SIGNAL[0, :5], "#DIV/0!", *SIGNAL[0, 6:]]}), rate=128)[1]
+    assert (samples.shape, np.argwhere(np.isnan(samples)).tolist()) == (SIGNAL.shape, [[0, 5]])
+
+
 def test_a_table_still_being_written_gives_its_whole_rows(opened):
     for content in (PLAIN[:-40], gzip.compress(PLAIN.encode())[:-500]):
         recording, samples = opened(content)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import antropy
 import numpy as np
 import pytest
@@ -111,12 +113,7 @@ def test_chunk_sizes_do_not_change_the_result(sizes, rate, gap):
     microvolts = epoc(40)
     segments = [chunk(microvolts[:, :3000]), chunk(microvolts[:, 3000:], 3000 + gap)]
     cuts = np.cumsum([0, *sizes * (6000 // sum(sizes) + 1)])
-    pieces = [
-        part
-        for whole in segments
-        for a, b in zip(cuts, cuts[1:], strict=False)
-        if (part := whole.between(a, b)).end > part.first
-    ]
+    pieces = [part for whole in segments for a, b in pairwise(cuts) if (part := whole.between(a, b)).end > part.first]
     results = [list(Frontend(SignalSpec(), layout(rate=rate)).run(chunks)) for chunks in (segments, pieces)]
     for name in ("starts", "faults", "nodes", "edges"):
         expected, found = (np.concatenate([getattr(batch, name) for batch in own]) for own in results)
