@@ -15,6 +15,7 @@ from edge_runtime.signal.chunks import MISTIMED, Chunk, Layout
 from edge_runtime.signal.electrodes import EPOC, parse_label
 
 _PROBE_SECONDS = 3
+_BUSY_SENDER_SECONDS = 0.075
 _CONTACT_STALE_SECONDS = 5.0
 _CONTACT_KEPT = 20_000
 
@@ -81,7 +82,7 @@ class Decoder:
         times, self._held = np.concatenate([held for _, held in self._held]), []
         counter = None if self._columns.counter is None else block[self._columns.counter]
         if self._timeline is None:
-            self._timeline = Timeline(self.layout.rate, times, counter)
+            self._timeline = self._new_timeline(times, counter, 0)
             inferred = infer_unit(block[self._rows])[0]
             self._scales = np.array([[scale or inferred] for scale in self._stated])
         marks = self._columns.marks(block.__getitem__, len(times))
@@ -92,8 +93,16 @@ class Decoder:
         if self.true_rate is not None:
             return list(self._timeline.place(microvolts, marks | np.uint8(MISTIMED)))
         if was_mistimed:
-            self._timeline = self._timeline.restarted(times, counter)
+            self._timeline = self._new_timeline(times, counter, self._timeline.end + 1)
         return list(self._timeline.place(microvolts, marks, times, counter))
+
+    def _new_timeline(self, times: Floats, counter: Floats | None, first: int) -> Timeline:
+        # A sender that stamps samples as it pushes them is late whenever its computer is busy.
+        uneven = np.abs(np.diff(times) * self.layout.rate - 1)
+        stamped_on_push = np.count_nonzero(np.abs(uneven - uneven.round()) > 1e-4) >= 2
+        timeline = Timeline(self.layout.rate, times, counter, _BUSY_SENDER_SECONDS * bool(stamped_on_push))
+        timeline.skip_to(first)
+        return timeline
 
     def _check_rate(self, times: Floats) -> None:
         self._recent = recent = np.concatenate([self._recent, times])[-max(self._probe, len(times)) :]

@@ -41,6 +41,8 @@ def measured_rate(times: Floats) -> float | None:
     usual = np.quantile(forward, 0.98, method="lower") * 3
     if np.mean(steps < np.median(forward) / 2) > 0.01:  # bursts: the long steps carry all the time
         usual = max(usual, np.quantile(forward, 0.999, method="lower") * 1.5)
+        ticks = np.flatnonzero(steps >= np.median(forward) / 2)
+        steps = steps[ticks[0] + 1 : ticks[-1] + 1]  # whole bursts only
     regular = steps[np.abs(steps) <= usual]
     return float(len(regular) / regular.sum()) if regular.sum() > 0 else None
 
@@ -58,13 +60,16 @@ class Timeline:
     seen so far measures the jitter, and only a step well beyond it is a gap.
     """
 
-    def __init__(self, rate: float, times: Floats | None = None, counter: Floats | None = None) -> None:
-        """`times` and `counter` are the source's first few seconds, to learn its habits from."""
+    def __init__(
+        self, rate: float, times: Floats | None = None, counter: Floats | None = None, jitter: float = 0.0
+    ) -> None:
+        """`times` and `counter` are the source's first few seconds, to learn its habits from.
+        `jitter` is how many seconds of it to expect even if those show less."""
         self._rate = rate
         self._counted = counter is not None and counts_samples(counter)
         self._cycle = 128
         self._time = self._count = np.nan
-        self._jitter = self._fall = 0.0
+        self._jitter, self._fall = jitter, 0.0
         self.end = 0
         self.went_backwards = False
         if times is not None and len(times) > 1:
@@ -85,12 +90,6 @@ class Timeline:
             chunk = Chunk(self.end + int(lost[first]), microvolts[:, first:end], marks[:, first:end])
             self.end = chunk.end
             yield chunk
-
-    def restarted(self, times: Floats, counter: Floats | None) -> "Timeline":
-        """A timeline that continues this one after a break, with the sender's habits learned anew."""
-        timeline = Timeline(self._rate, times, counter)
-        timeline.skip_to(self.end + 1)
-        return timeline
 
     def skip_to(self, sample: int) -> None:
         """Continue after a gap whose length the source states."""

@@ -11,7 +11,7 @@ _ROWS = {"Fp": 72, "AF": 54, "F": 36, "FC": 18, "C": 0, "CP": -18, "P": -36, "PO
 _TEMPORAL_PREFIX = {"FC": "FT", "C": "T", "CP": "TP"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _EARS = ("A1", "A2", "M1", "M2")
-_COMMON_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "AVERAGE", "CAR", "CMS", "COM", "G2", "GND", "0"}
+_COMMON_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "AVERAGE", "CAR", "CMS", "COM", "CS2", "G2", "GND", "0"}
 
 
 def _grid() -> dict[str, tuple[float, float]]:

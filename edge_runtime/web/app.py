@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import orjson
 from flask import Flask, abort, redirect, render_template, request, send_file
@@ -93,6 +93,8 @@ def create_app(service: Service, access: Access, synthetic: bool = False) -> Fla
         with closing(Store(service.config.folder)) as store:
             exam, edf = store.find(number) or abort(404), store.file(number, ".edf")
             if name == "report.html":
+                if synthetic:
+                    exam = replace(exam, subject=f"{exam.subject} ({words(language())['synthetic']})")
                 if not reporting.acquire(timeout=5):
                     raise InputError("another report is being made; try again")
                 try:

@@ -91,8 +91,7 @@ function links(id) {
 }
 
 function showResult(exam, open) {
-  // An exam that began by itself includes the fitting of the headset, so it shows no verdict until it ends.
-  const early = (own) => open && (own.summary.verdict === "inconclusive" || (!exam.subject && !own.summary.events.length));
+  const early = (own) => open && own.summary.verdict === "inconclusive";
   const verdicts = (exam?.results ?? []).filter((own) => !early(own)).map((own) => [own.model.task, own.summary.verdict]);
   const warned = !open && exam?.results.some((own) => own.warnings.length);
   update("result", [exam?.id, open, verdicts], () => {

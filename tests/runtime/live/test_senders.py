@@ -76,6 +76,15 @@ def test_lost_samples_become_a_gap_and_nans_are_named(rig):
     assert "20.00-23.00 s" in service.of(type="exam")[0]["warnings"][0]
 
 
+def test_a_busy_senders_late_stamps_are_no_gap(rig):
+    lateness = np.random.default_rng(0).uniform(0, 0.002, 80)
+    lateness[[30, 50]] = 0.04, 0.1
+    rig.send(epoc(20), times=np.arange(2560) / 128 + np.repeat(lateness, 32), speed=10)
+    assert [
+        epoch["start"] for epoch in rig.stream("--seconds", 20, "--model", "screening").finish().of(type="epoch")
+    ] == [0, 4, 8, 12]
+
+
 def test_uniform_noise_is_inconclusive(rig):
     rig.send(np.random.default_rng(0).uniform(0, 8400, (14, 256 * 30)), rate=256)
     service = rig.stream("--seconds", 30).finish()

@@ -46,6 +46,7 @@ FORMS = {
     "two decimals": table_text({"Time (s)": np.round(INDEX / 128, 2)} | COLUMNS),
     "jitter": table_text({"Time": INDEX / 128 + RANDOM.uniform(-0.01, 0.01, len(INDEX))} | COLUMNS),
     "bursts": table_text({"Time": INDEX // 8 / 16} | COLUMNS),
+    "whole seconds": table_text({"Time": (INDEX + 50) // 128} | COLUMNS),
     "counter only": table_text({"COUNTER": INDEX % 129} | COLUMNS),
     "ruined timestamps, counter": table_text(
         {"Timestamp": ["1.6E+09"] * len(INDEX), "EEG.Counter": INDEX % 128} | COLUMNS
