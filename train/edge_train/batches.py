@@ -9,7 +9,7 @@ from torch import Tensor
 
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.errors import InputError
-from edge_runtime.signal.electrodes import EPOC_PAIRS
+from edge_runtime.signal.electrodes import EPOC, EPOC_PAIRS
 from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_runtime.signal.frontend import SignalSpec
 from edge_train.cache import feature_widths
@@ -21,7 +21,7 @@ from edge_train.recipe import Recipe
 
 # How far a feature moves when the logarithm of the amplitude rises by 1.
 _GAIN_RESPONSE = {"log_bands": 2.0, "psd": 2.0, "fft": 1.0, "snapshot_fft": 1.0}
-_CLINICAL_WEIGHT = 2.0  # of real clinical signal, against resting or semi-synthetic signal of its class
+_CLINICAL_WEIGHT = 8.0  # of real clinical signal, against resting or semi-synthetic signal of its class
 
 
 def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
@@ -31,7 +31,7 @@ def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
 
 
 class Sampler:
-    """Draws classes evenly, and people by the square root of how much signal they have."""
+    """Draws classes evenly. Screening is judged by person, so there a long recording counts by its square root."""
 
     def __init__(self, items: Sequence[Item], recipe: Recipe, spec: SignalSpec, classes: int, seed: int) -> None:
         self._recipe, self._spec = recipe, spec
@@ -56,7 +56,8 @@ class Sampler:
         sizes = np.array([len(rows) for _, _, rows in self._pools], float)
         strata = [(item.example.kind, label) for item, label, _ in self._pools]
         people = [(item.example.person, *stratum) for (item, _, _), stratum in zip(self._pools, strata, strict=True)]
-        chances = sizes / np.sqrt(_totals(people, sizes))
+        by_person = self._spec.nodes == EPOC
+        chances = sizes / np.sqrt(_totals(people, sizes)) if by_person else sizes
         if not self._recipe.weighted_loss:
             chances *= [_CLINICAL_WEIGHT if kind == CLINICAL else 1 for kind, _ in strata] / _totals(strata, chances)
             chances /= _totals([label for _, label in strata], chances)
