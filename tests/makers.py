@@ -149,6 +149,6 @@ def screening_cohort(folder, people=16, fingerprint=0.0):
 
 def seizure_cohort(folder, people=4):
     for person in range(people):
-        write_epoc(folder / f"{person}.edf", with_spike_waves(resting(120, person), 40, 80))
+        write_epoc(folder / f"{person}.edf", with_spike_waves(resting(150, person), 40, 80))
     rows = [(f"{person}.edf", f"p{person}", f"site{person % 2}", 40, 80) for person in range(people)]
     return write_manifest(folder, "file,person,site,start,end", rows)

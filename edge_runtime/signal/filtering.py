@@ -53,7 +53,7 @@ class Epochs:
         band = slice(int(low_hz * self._window / RATE_HZ), int(high_hz * self._window / RATE_HZ))
         spectrum = np.zeros((*self.window_spectrum.shape[:-1], self._window // every), np.complex64)
         spectrum[..., band] = self.window_spectrum[..., band]
-        return np.fft.ifft(spectrum, out=spectrum)[..., _MARGIN // every : -_MARGIN // every]
+        return np.fft.ifft(spectrum)[..., _MARGIN // every : -_MARGIN // every]
 
 
 def filter_taps() -> Floats:

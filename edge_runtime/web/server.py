@@ -6,6 +6,7 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from waitress.server import create_server
 
@@ -14,7 +15,7 @@ from edge_runtime.live.service import Service
 from edge_runtime.web.access import Access
 from edge_runtime.web.app import create_app
 
-_LIMITS = {
+_LIMITS: dict[str, Any] = {
     "threads": 3,
     "connection_limit": 64,
     "channel_timeout": 20,

@@ -35,7 +35,12 @@ def test_no_network_is_left_without_a_preset():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_preset_learns_exports_and_classifies(tmp_path, cohort, preset):
-    more = {"lstm": ["node_features=psd", "steps=120"], "evobrain-paper": ["hidden=16", "edge_hidden=8"]}
+    more = {
+        "lstm": ["node_features=log_bands"],
+        "resnet": ["node_features=psd", "steps=100"],
+        "cnn": ["steps=100", "learning_rate=0.003"],
+        "evobrain-paper": ["hidden=16", "edge_hidden=8"],
+    }
     model, checkpoint, items = exported(tmp_path, cohort, preset, *more.get(preset, ()))
     unseen = [with_rhythm(epoc(70, 100), 6, size, seed=100) for size in (0, 25)]
     control, patient = (classify_array(own, rate=128, channels=EPOC, model=model) for own in unseen)
@@ -124,8 +129,10 @@ def test_export_writes_nothing_when_the_dense_form_is_wrong(tmp_path, cohort, mo
     _, checkpoint, _ = exported(tmp_path, cohort, "gatv2-paper")
     dense = gatv2._dense
     monkeypatch.setattr(
-        gatv2, "_dense", lambda layer, hidden, edges, links: dense(layer, hidden, torch.zeros_like(edges), links)
+        gatv2,
+        "_dense",
+        lambda layer, hidden, edges, links: dense(layer, hidden, edges + 3 * torch.rand_like(edges), links),
     )
-    with pytest.raises(InputError, match="edges by"):
+    with pytest.raises(InputError, match="was not written"):
         export.export_model(checkpoint, tmp_path / "wrong.onnx")
     assert not (tmp_path / "wrong.onnx").exists()

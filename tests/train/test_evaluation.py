@@ -125,7 +125,7 @@ def test_evaluate_keeps_its_contract_and_warns_of_a_confound(cohort, cli, tmp_pa
 
 
 def test_a_nested_search_picks_the_features_that_work(cohort, cli):
-    options = ["--set", "edge_features=distance", "--set", "steps=3", "--folds", 2, "--jobs", 2, "--json"]
+    options = ["--set", "edge_features=distance", "--set", "steps=3", "--folds", 2, "--seed", 1, "--jobs", 2, "--json"]
     (found,) = cli(
         "evaluate", cohort, "--model", "logistic", "--grid", "node_features=signal/log_bands", *options
     ).lines

@@ -46,7 +46,7 @@ def test_a_whole_exam(rig, browser, width, language):
     fitting.kill()
     expect(page.locator("#stream")).to_have_text(text["stream_lost"])
 
-    rig.replay(write_epoc(rig.folder / "wet.edf", with_spike_waves(epoc(330), 90, 115)), 35)
+    rig.replay(write_epoc(rig.folder / "wet.edf", with_spike_waves(epoc(330), 90, 115)), 25)
     expect(page.locator("#seizure")).to_be_visible()
     expect(page.locator("#result")).to_contain_text(text["task_screening"])
     expect(page.locator("#phase")).to_have_text(text["eyes_open"])
