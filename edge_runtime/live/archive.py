@@ -137,6 +137,7 @@ class Archive:
         with suppress(InputError):  # no model fits these channels; the signal is still kept
             results = analyse(recording, self._models, skip_unfit=True)
         for result in results:
+            result.warnings.append("This exam was interrupted; its result comes from the signal that had been stored.")
             store.add_epochs(record.id, result.analysis.model.spec.name, result.epochs(), replace=True)
         return replace(record, state="recovered", seconds=recording.seconds, results=[r.findings() for r in results])
 
