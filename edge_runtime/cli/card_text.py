@@ -82,6 +82,6 @@ def _event_lines(figures: Figures) -> list[str]:
         parts = [f"{own['caught']} of {own['seizures']} seizures caught"] if own["seizures"] else []
         if kind == "semi-synthetic" and own["caught"]:
             parts.append(f"median delay {own['median_delay_seconds']:.0f} s")
-        parts.append(f"{own['false_alarms']} false alarms in {own['background_hours']:.1f} h")
+        parts.append(f"false alarms: {own['false_alarms']} in {own['background_hours']:.1f} h")
         lines.append(f"    {_KINDS[kind]}: {', '.join(parts)}")
     return lines
