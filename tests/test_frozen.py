@@ -6,13 +6,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from makers import read
 
 from edge_export import export_model
 from edge_runtime import classify
 from edge_runtime.live.config import load_config
 from edge_train import load_checkpoint
 from edge_train.networks.registry import NETWORKS
+from makers import read
 
 FROZEN = Path(__file__).parent / "frozen/format-1"
 EXPECTED = json.loads((FROZEN / "expected.json").read_text())
