@@ -149,9 +149,10 @@ def journal_to_edf(source: Path, target: Path) -> None:
 
 def stored_recording(store: Store, exam: int) -> Recording:
     """An exam's signal: its EDF, or its journal until that exists."""
+    path = store.file(exam, ".journal")
+    journalled = path.is_file()  # asked first, since it goes only once the EDF is there
     if store.file(exam, ".edf").is_file():
         return open_recording(store.file(exam, ".edf"))
-    path = store.file(exam, ".journal")
-    if not path.is_file():
+    if not journalled:
         raise InputError(f"exam {exam} has no stored signal; the disk may have been full")
     return Recording("journal", journal.read_journal_header(path).layout, (), lambda _: journal.read_journal(path))

@@ -19,6 +19,7 @@ _IDLE_POLL_SECONDS = 0.25
 _STALL_SECONDS = 1.5
 _REOPEN_SECONDS = 2.0
 _OPEN_SECONDS = 1.0
+_IN_FLIGHT_SECONDS = 0.5
 _AMBIGUOUS_SECONDS = 4.0  # a dead sender stays in view for a while beside its successor
 _BUFFER_SECONDS = 900
 _PULL_SAMPLES = 1024
@@ -58,6 +59,7 @@ class Feed:
         self._errors = (lsl.util.TimeoutError, lsl.util.LostError)
         self._finder = Finder(lsl)
         self._link: tuple[_Inlet, Decoder] | None = None
+        self._spare: tuple[_Inlet, Decoder] | None = None
         self._contact: tuple[_Inlet, ContactLog] | None = None
         self._heard = self._tried = self._contact_tried = 0.0
         self._ambiguous_since: float | None = None
@@ -75,14 +77,17 @@ class Feed:
             time.sleep(_POLL_SECONDS if self._link else _IDLE_POLL_SECONDS)
         self._backlog = False
         chunks = self._receive(*self._link) if self._link else []
-        if not self.flowing and not chunks and time.monotonic() - self._tried > (_REOPEN_SECONDS if self._link else 0):
+        due = time.monotonic() - self._tried > (_REOPEN_SECONDS if self._link else 0)
+        if self.flowing:
+            self._spare = None
+        elif not chunks and not self._try_spare() and due:
             self._reconnect(exam_open)
         return chunks
 
     def close(self) -> list[Chunk]:
         """Disconnect, and return what was still held back."""
         chunks = self._decode(self._link[1], np.zeros((0, 0)), np.zeros(0), True) if self._link else []
-        self._link = self._contact = None
+        self._link = self._spare = self._contact = None
         self._finder.close()
         return chunks
 
@@ -146,12 +151,27 @@ class Feed:
             return
         except self._errors:
             return
-        # The old inlet is dropped only now, and only if still silent, so that no sample falls between them.
+        if self._link and self._link[0].source == source:
+            self._spare = inlet, decoder
+            return
+        self._link, self._spare, self._offset = (inlet, decoder), None, None
+        self.headset = Headset(source.name, source.host, decoder.layout)
+        if not self._last_uid:
+            self._report("waiting", f"Waiting for samples from {source}.")
+
+    def _try_spare(self) -> bool:
+        """Whether a second inlet hears the silent stream. If so, it takes over unless the first does too.
+
+        A silence may be a pause, or a connection that Wi-Fi has cut without a word. Dropping the
+        first inlet after a mere pause would lose the samples on their way to it.
+        """
+        if self._spare is None or not self._spare[0].has_samples():
+            return False
+        time.sleep(_IN_FLIGHT_SECONDS)
         if not (self._link and self._link[0].has_samples()):
-            self._link, self._offset = (inlet, decoder), None
-            self.headset = Headset(source.name, source.host, decoder.layout)
-            if not self._last_uid:
-                self._report("waiting", f"Waiting for samples from {source}.")
+            self._link, self._offset = self._spare, None
+        self._spare = None
+        return True
 
     def _choose(self, exam_open: bool) -> Source | None:
         sources = self._finder.sources()

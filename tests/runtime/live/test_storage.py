@@ -16,7 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_runtime import InputError, classify
-from edge_runtime.live import journal
+from edge_runtime.analysis.model import load_model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.live import exam_report, journal
+from edge_runtime.live.archive import journal_to_edf
 from edge_runtime.live.edf_writer import write_edf
 from edge_runtime.live.store import ExamRecord, Store
 from live_rig import PATIENCE
@@ -110,6 +113,23 @@ def test_when_writes_fail_it_goes_on_says_so_and_deletes_nothing(rig):
     again.wait_for(state="waiting")
     again.finish(terminate=True)
     assert read(rig.data / "exam-000008.edf")[0].seconds > 10
+
+
+def test_a_report_survives_the_journal_becoming_the_edf(tmp_path, monkeypatch):
+    store, models = Store(tmp_path), [load_model("screening")]
+    writer = journal.JournalWriter(store.file(1, ".journal"), journal.JournalHeader(layout(), "", "2026-01-01"))
+    writer.append(chunk(epoc(70)))
+    writer.close()
+
+    def analyse_then_seal(*arguments, **options):
+        results = analyse(*arguments, **options)
+        if store.file(1, ".journal").exists():
+            journal_to_edf(store.file(1, ".journal"), store.file(1, ".edf"))
+            store.file(1, ".journal").unlink()
+        return results
+
+    monkeypatch.setattr(exam_report, "analyse", analyse_then_seal)
+    assert "Band power" in exam_report.exam_report(store, ExamRecord(1, "A", "2026-01-01"), models, "en")
 
 
 def test_order_survives_a_clock_jump_and_numbers_are_never_reused(tmp_path):
