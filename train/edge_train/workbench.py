@@ -40,6 +40,8 @@ class Evaluation:
     def against(self, other: "Evaluation") -> dict[str, float]:
         """DeLong's test, on the people or windows that both models scored."""
         _, mine, theirs = np.intersect1d(self.table.keys, other.table.keys, return_indices=True)
+        alike = self.table.labels[mine] == other.table.labels[theirs]  # epochs of two lengths may differ in label
+        mine, theirs = mine[alike], theirs[alike]
         if not len(mine) or self.table.probabilities.shape[1] != 2:
             raise InputError("DeLong's test needs two classes and models that score the same windows")
         scores = self.table.probabilities[mine, 1], other.table.probabilities[theirs, 1]
