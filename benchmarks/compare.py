@@ -19,7 +19,9 @@ _ROWS = {
     # The paper's EvoBrain needs a GPU at its own learning rate, so it gets a short schedule here.
     "seizure": [
         "evobrain",
+        "evobrain node_features=snapshot_fft",
         "forest",
+        "forest node_features=snapshot_fft,waveform",
         "logistic",
         "ggn",
         *_RODUIT,
@@ -48,7 +50,7 @@ def main() -> None:
             f"`{row}`",
             "{:.3f} ({:.2f}-{:.2f})".format(found["auroc"], *found["auroc_ci"]),
             f"{found['macro_f1']:.2f}",
-            "" if result is first else f"{result.against(first)['p']:.3f}",
+            f"{result.against(first)['p']:.3f}" if result is not first and recipe.epoch_seconds == 5 else "",
             f"{days:.2f}" if days else "",
             f"{model.size / 1000:.0f}",
             f"{1000 * statistics.median(epoch_times(model, 200)):.1f}",

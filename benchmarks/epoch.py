@@ -33,21 +33,24 @@ def against_stack(checkpoint: Path, folder: Path) -> None:
     model, stack = load_model(folder / "model.onnx"), Screener(str(checkpoint))
     microvolts = synthetic.resting(4 * EPOCHS + 12)
     windows = [microvolts[:, first : first + 1024] for first in range(320, 512 * EPOCHS, 512)]
-    ours, theirs = [], []
+    baselines = {"the stack": stack.live_epoch, "the tuned stack": stack.tuned_live_epoch}
+    ours: list[float] = []
+    theirs: dict[str, list[float]] = {name: [] for name in baselines}
     for _ in range(ROUNDS):
         ours += epoch_times(model, EPOCHS)
-        for window in windows:
-            began = time.perf_counter()
-            stack.live_epoch(window)
-            theirs.append(time.perf_counter() - began)
+        for name, baseline in baselines.items():
+            for window in windows:
+                began = time.perf_counter()
+                baseline(window)
+                theirs[name].append(time.perf_counter() - began)
     scored = Analysis(model, synthetic.LAYOUT).push(Chunk(0, microvolts, np.zeros(microvolts.shape, np.uint8)))
     found = np.concatenate([batch.probabilities[:, 1] for batch in scored])[1 : 1 + len(windows)]
-    difference = np.abs(found - [stack.live_epoch(window)[0]["probability"] for window in windows]).mean()
-    mine, other = 1000 * statistics.median(ours), 1000 * statistics.median(theirs)
-    print(
-        f"{checkpoint.stem}: {mine:.3f} ms against {other:.3f} ms, {other / mine:.1f}x; "
-        f"mean difference {difference:.3f}"
-    )
+    mine = 1000 * statistics.median(ours)
+    print(f"{checkpoint.stem}: {mine:.3f} ms")
+    for name, baseline in baselines.items():
+        difference = np.abs(found - [baseline(window)[0]["probability"] for window in windows]).mean()
+        other = 1000 * statistics.median(theirs[name])
+        print(f"  {name}: {other:.3f} ms, {other / mine:.1f}x; probabilities differ by {difference:.3f} on average")
 
 
 def variants(name: str, recordings: Path, folder: Path) -> None:

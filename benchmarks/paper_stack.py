@@ -108,7 +108,11 @@ class Screener:
         ]
 
     def live_epoch(self, microvolts: Any) -> list[dict[str, Any]]:
-        """The newest 8 s, with the filter designed once beforehand."""
+        """The newest 8 s, filtered by mne."""
+        return self.explain(mne.filter.filter_data(microvolts, 128, 0.5, 45, verbose="ERROR")[None])
+
+    def tuned_live_epoch(self, microvolts: Any) -> list[dict[str, Any]]:
+        """The same without mne, which designs its filter again at every call."""
         centred = microvolts - microvolts.mean(axis=1, keepdims=True)
         return self.explain(signal.fftconvolve(centred, TAPS[None], "same", axes=1)[None])
 
