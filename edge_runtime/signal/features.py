@@ -6,6 +6,7 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.signal.filtering import RATE_HZ, Epochs
+from edge_runtime.signal.waveform import waveform
 
 BANDS_HZ = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 12.0), "beta": (12.0, 29.0)}
 SNAPSHOT_BINS = 44  # 1 to 44 Hz
@@ -61,5 +62,6 @@ NODE_FEATURES: dict[str, Callable[[Epochs], Floats]] = {
     "psd": log_psd,
     "fft": log_fft,
     "snapshot_fft": snapshot_log_fft,
+    "waveform": waveform,
     "signal": standardised_signal,
 }

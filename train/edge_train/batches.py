@@ -88,11 +88,11 @@ class Sampler:
         gain = uniform(1 - recipe.gain, 1 + recipe.gain, (bags, 1, 1))
         gain = gain * uniform(1 - recipe.node_gain, 1 + recipe.node_gain, (bags, nodes, 1))
         change = np.log(gain).astype(np.float32) * self._gain.astype(np.float32)
-        if recipe.tilt and self._spec.node_features == ("snapshot_fft",):
+        if recipe.tilt and "snapshot_fft" in self._spec.node_features:
             slope = np.tile(
                 np.log(np.arange(1, SNAPSHOT_BINS + 1)) / np.log(SNAPSHOT_BINS) * 2 - 1, recipe.epoch_seconds
             )
-            change += uniform(-recipe.tilt, recipe.tilt, (bags, 1, 1)) * slope
+            change[..., : len(slope)] += uniform(-recipe.tilt, recipe.tilt, (bags, 1, 1)) * slope
         return change
 
     def _surviving(self, bags: int, nodes: int) -> Bools:

@@ -45,7 +45,15 @@ PRESETS = {
     "gcn": Recipe("gcn", layers=4, steps=400, learning_rate=1e-3, anneal=False, weight_decay=5.8e-3),
     "logistic": Recipe("logistic", steps=20, bag=16, weight_decay=0.1),
     "forest": Recipe("forest", hidden=100, layers=12, steps=100),
-    "evobrain": replace(_SNAPSHOTS, steps=500, batch=64, residual=True, inner_folds=4, ensemble=True),
+    "evobrain": replace(
+        _SNAPSHOTS,
+        node_features=("snapshot_fft", "waveform"),
+        steps=500,
+        batch=64,
+        residual=True,
+        inner_folds=4,
+        ensemble=True,
+    ),
     "evobrain-paper": replace(
         _SNAPSHOTS,
         epoch_seconds=12,

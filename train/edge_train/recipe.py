@@ -62,7 +62,11 @@ class Recipe:
             raise InputError("gain, node_gain and dropout must be under 1, and batch 2 or more")
         if self.inner_folds == 1 or (self.ensemble and not self.inner_folds):
             raise InputError("inner_folds must be 0, or 2 or more; an ensemble needs 2 or more")
-        if self.network in ("evobrain", "ggn") and self.node_features != ("snapshot_fft",):
-            raise InputError(f"{self.network} needs node_features=snapshot_fft")
+        if self.network == "ggn" and self.node_features != ("snapshot_fft",):
+            raise InputError("ggn needs node_features=snapshot_fft")
+        if "snapshot_fft" in self.node_features[1:]:
+            raise InputError("snapshot_fft must come first in node_features")
+        if self.network == "evobrain" and "snapshot_fft" not in self.node_features:
+            raise InputError("evobrain needs snapshot_fft among its node_features")
         if self.network == "evobrain" and self.edge_features != ("snapshot_correlation",):
             raise InputError("evobrain needs edge_features=snapshot_correlation")

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import signal, stats
 
-from edge_runtime.signal import features, graphs
+from edge_runtime.signal import features, graphs, waveform
 from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.signal.epochs import EpochCutter
 from edge_runtime.signal.filtering import band_pass, filter_taps
@@ -104,6 +104,36 @@ def test_correlation_and_coherence_match_numpy_and_scipy():
     a, b = first[:2, 128:256]
     expected = abs(signal.correlate(a, b, "valid")[0]) / np.sqrt((a @ a) * (b @ b))
     assert graphs.snapshot_correlation(epochs)[0, 0, 1, 1] == pytest.approx(expected, abs=1e-4)
+
+
+def test_waveform_values_match_scipy():
+    epochs = filtered(epoc(20))
+    found = waveform.waveform(epochs)[0, 3].reshape(7, 3)
+    own = epochs.microvolts[0, 3].astype(float)
+    slope = np.r_[0, np.diff(own)]
+    for view, values in zip((own, slope, np.abs(slope)), found.T, strict=True):
+        view = stats.zscore(view)
+        similar = signal.correlate(view, view, method="direct")[639 : 639 + 192] / 640
+        expected = [
+            max(value - similar[: lag + 1].min() for lag, value in enumerate(similar)),
+            similar[16:].max(),
+            np.abs(similar[16:64]).mean(),
+            np.abs(similar[64:]).mean(),
+            np.log(stats.kurtosis(view, fisher=False)),
+            abs(stats.skew(view)),
+            np.std([np.log(np.abs(part).mean() + 0.01) for part in np.split(view, 10)]),
+        ]
+        assert values == pytest.approx(expected, abs=1e-3)
+
+
+def test_waveform_values_ignore_gain_and_polarity_and_find_a_rhythm():
+    microvolts = np.vstack([epoc(20)[:1], sines(4)])
+    found = waveform.waveform(filtered(microvolts))
+    assert waveform.waveform(filtered(microvolts * -7)) == pytest.approx(found, abs=1e-3)
+    noise, rhythm = found[0, :, 0]
+    # From -1 at half a period to +1 at a whole one, less the samples that the lags leave out.
+    assert rhythm == pytest.approx(2 - 48 / 640, abs=0.01)
+    assert noise < 1
 
 
 @given(

@@ -7,6 +7,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_train.recipe import Recipe
 
 Inputs = tuple[Tensor, Tensor, Tensor]  # node features, edge features, mask
@@ -91,6 +92,17 @@ class Network(nn.Module):
     def scaled_edges(self, edges: Tensor, mask: Tensor) -> Tensor:
         return (edges - self.edge_mean) * self.edge_scale * mask[..., None]
 
+    @property
+    def extra_width(self) -> int:
+        """How many node features follow the snapshots' spectra."""
+        return self.shape.node_width - self.recipe.epoch_seconds * SNAPSHOT_BINS
+
+    def split_snapshots(self, nodes: Tensor) -> tuple[Tensor, Tensor]:
+        """The spectra, batch x nodes x seconds x bins, and the features that follow them."""
+        seconds = self.recipe.epoch_seconds
+        spectra, extra = nodes[..., : seconds * SNAPSHOT_BINS], nodes[..., seconds * SNAPSHOT_BINS :]
+        return spectra.reshape(-1, nodes.shape[1], seconds, SNAPSHOT_BINS), extra
+
     def encode(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> Encoding:
         raise NotImplementedError
 
@@ -136,26 +148,23 @@ class Estimator(Network):
     def table(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> Tensor:
         """One row of plain features an epoch."""
         if "snapshot_fft" in self.recipe.node_features:
-            # Seizures start anywhere and montages vary, so spectra are pooled over the nodes.
-            spectra = nodes.reshape(-1, self.shape.nodes, self.recipe.epoch_seconds, self.spectrum_width).mean(2)
+            # Seizures start anywhere and montages vary, so features are pooled over the nodes.
+            spectra, extra = self.split_snapshots(nodes)
+            values = torch.cat([spectra.mean(2), extra], -1) if self.extra_width else spectra.mean(2)
             sound = sound_nodes(mask)
             count = sound.sum(1).clamp(min=1)
-            mean = (spectra * sound).sum(1) / count
-            spread = ((spectra - mean[:, None]).abs() * sound).sum(1) / count
-            return torch.cat([mean, (spectra + (sound - 1) * 1e4).amax(1), spread], 1)
+            mean = (values * sound).sum(1) / count
+            spread = ((values - mean[:, None]).abs() * sound).sum(1) / count
+            return torch.cat([mean, (values + (sound - 1) * 1e4).amax(1), spread], 1)
         a, b = torch.triu(torch.ones(self.shape.nodes, self.shape.nodes), 1).nonzero().T
         links = self.scaled_edges(edges, mask).flatten(1, 2)[:, a * self.shape.nodes + b]
         return torch.cat([self.scaled_nodes(nodes, mask).flatten(1), links.flatten(1)], 1)
 
     @property
-    def spectrum_width(self) -> int:
-        return self.shape.node_width // self.recipe.epoch_seconds
-
-    @property
     def table_width(self) -> int:
         count, width = self.shape.nodes, self.shape.node_width
         if "snapshot_fft" in self.recipe.node_features:
-            return 3 * self.spectrum_width
+            return 3 * (SNAPSHOT_BINS + self.extra_width)
         return count * width + count * (count - 1) // 2 * self.shape.edge_width
 
 

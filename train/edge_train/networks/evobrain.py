@@ -1,9 +1,14 @@
 """EvoBrain (Kotoge et al.): GRUs follow each node and each edge over one-second snapshots,
-then a GCN runs once over the graph whose weights the edge GRU gives."""
+then a GCN runs once over the graph whose weights the edge GRU gives.
+
+Node features listed after the snapshots' describe the whole epoch, and join each node before the GCN.
+The paper has none.
+"""
 
 import torch
 from torch import Tensor, nn
 
+from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_train.networks.base import Encoding, Head, Shape, identity
 from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution
 from edge_train.networks.lstm_gcn import last_state
@@ -15,12 +20,14 @@ class EvoBrain(ConvolutionalNetwork):
 
     def __init__(self, shape: Shape, recipe: Recipe) -> None:
         super().__init__(shape, recipe)
-        self.bins = shape.node_width // recipe.epoch_seconds
-        self.node_gru = nn.GRU(self.bins, recipe.hidden, 2)
+        self.node_gru = nn.GRU(SNAPSHOT_BINS, recipe.hidden, 2)
         self.edge_gru = nn.GRU(1, recipe.edge_hidden, 2)
         self.edge_strength = nn.Linear(recipe.edge_hidden, 1)
         self.convolutions = nn.ModuleList(GraphConvolution(recipe.hidden, recipe.hidden) for _ in range(recipe.layers))
         self.head = Head(recipe.hidden, shape.classes, dropout=recipe.dropout)
+        self.join = None
+        if self.extra_width:
+            self.join = nn.Sequential(nn.Linear(recipe.hidden + self.extra_width, recipe.hidden), nn.ReLU())
 
     def snapshot_graphs(self, edges: Tensor, mask: Tensor) -> Tensor:
         """Keep each node's strongest neighbours in each snapshot."""
@@ -33,8 +40,10 @@ class EvoBrain(ConvolutionalNetwork):
         return edges * (edges >= weakest).to(edges.dtype)
 
     def convolve(self, nodes: Tensor, edges: Tensor, mask: Tensor, reference: bool) -> Encoding:
-        spectra = self.scaled_nodes(nodes, mask).reshape(-1, nodes.shape[1], self.recipe.epoch_seconds, self.bins)
+        spectra, extra = self.split_snapshots(self.scaled_nodes(nodes, mask))
         hidden = last_state(self.node_gru, spectra)
+        if self.join is not None:
+            hidden = self.join(torch.cat([hidden, extra], -1))
         graphs = self.snapshot_graphs(edges, mask)
         history = last_state(self.edge_gru, graphs.flatten(1, 2)[..., None])
         strengths = torch.sigmoid(self.edge_strength(history)).reshape(mask.shape)

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_train.networks.base import Encoding, Head, Network, Shape, identity, normalised, thresholded
 from edge_train.networks.gcn import GraphConvolution
 from edge_train.networks.lstm_gcn import last_state
@@ -58,12 +59,11 @@ class GGN(Network):
     def __init__(self, shape: Shape, recipe: Recipe) -> None:
         super().__init__(shape, recipe)
         width = recipe.hidden
-        self.bins = shape.node_width // recipe.epoch_seconds
-        self.encoder = nn.GRU(self.bins, width, 2)
+        self.encoder = nn.GRU(SNAPSHOT_BINS, width, 2)
         self.generator = GraphGenerator(shape.nodes, width)
         self.decoder = nn.ModuleList(AttentiveConvolution(width) for _ in range(recipe.layers))
         self.cnn = nn.Sequential(
-            nn.Conv2d(self.bins, width, 3, padding=1),
+            nn.Conv2d(SNAPSHOT_BINS, width, 3, padding=1),
             nn.ReLU(),
             nn.Conv2d(width, width, 3, padding=1),
             nn.ReLU(),
@@ -71,7 +71,7 @@ class GGN(Network):
         self.head = Head(2 * width, shape.classes, width, recipe.dropout)
 
     def encode(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> Encoding:
-        spectra = self.scaled_nodes(nodes, mask).reshape(-1, self.shape.nodes, self.recipe.epoch_seconds, self.bins)
+        spectra, _ = self.split_snapshots(self.scaled_nodes(nodes, mask))
         hidden = last_state(self.encoder, spectra)
         graphs = self.generator(hidden, thresholded(edges, mask, self.recipe.graph_threshold))
         graphs = graphs * (mask * (1 - identity(mask)))[:, None]
