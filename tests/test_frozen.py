@@ -28,7 +28,7 @@ def test_a_model_gives_the_scores_it_gave(network):
     assert scores(FROZEN / f"{network}.onnx") == pytest.approx(EXPECTED[network], abs=1e-4)
 
 
-@pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.parametrize("network", [*NETWORKS, "evobrain-waveform"])
 def test_a_checkpoint_gives_the_scores_it_gave(tmp_path, network):
     export_model(load_checkpoint(FROZEN / f"{network}.safetensors"), tmp_path / "m.onnx")
     assert scores(tmp_path / "m.onnx") == pytest.approx(EXPECTED[network], abs=1e-4)
