@@ -65,16 +65,21 @@ def variants(name: str, recordings: Path, folder: Path) -> None:
     }
     models = [Model(content) for content in contents.values()]
     results = [analyse(open_recording(path), models, skip_unfit=False) for path in recordings_in(recordings)]
+    loading: dict[str, list[float]] = {kind: [] for kind in contents}
+    scoring: dict[str, list[float]] = {kind: [] for kind in contents}
+    for _ in range(4 * ROUNDS):
+        for kind, content in contents.items():
+            began = time.perf_counter()
+            model = Model(content)
+            loading[kind].append(time.perf_counter() - began)
+            scoring[kind] += epoch_times(model, EPOCHS // 4)
     for index, (kind, content) in enumerate(contents.items()):
-        began = time.perf_counter()
-        model = Model(content)
-        loading = time.perf_counter() - began
         flips = sum(own[index].summary["verdict"] != own[0].summary["verdict"] for own in results)
         pairs = [pair for own in results for pair in zip(own[0].batches, own[index].batches, strict=True)]
         worst = max(np.abs(a.probabilities - b.probabilities).max() for a, b in pairs)
         print(
-            f"{name} {kind}: {1000 * statistics.median(epoch_times(model, 1000)):.3f} ms an epoch, loads in "
-            f"{1000 * loading:.0f} ms, {len(content) / 1000:.0f} kB; "
+            f"{name} {kind}: {1000 * statistics.median(scoring[kind]):.3f} ms an epoch, loads in "
+            f"{1000 * statistics.median(loading[kind]):.0f} ms, {len(content) / 1000:.0f} kB; "
             f"epochs differ by {worst:.0e}, {flips} verdicts change"
         )
 
