@@ -28,7 +28,8 @@ class Running:
     def __init__(self, process: subprocess.Popen[str]) -> None:
         self.process, self.usage = process, psutil.Process(process.pid)
         self.lines: queue.Queue[dict[str, Any]] = queue.Queue()
-        threading.Thread(target=self._read, daemon=True).start()
+        self.reader = threading.Thread(target=self._read, daemon=True)
+        self.reader.start()
 
     def _read(self) -> None:
         for line in self.process.stdout or ():
@@ -62,10 +63,12 @@ class Running:
 def service(folder: Path, env: dict[str, str]) -> Iterator[Running]:
     command = [*EDGE_EEG, "stream", "--json", "--port", "0", "--data-dir", str(folder / "exams")]
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        running = Running(process)
         try:
-            yield Running(process)
+            yield running
         finally:
             process.terminate()
+            running.reader.join()
 
 
 def send(lsl: Any, seconds: int, sent: dict[int, float]) -> None:
