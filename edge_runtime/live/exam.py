@@ -1,5 +1,6 @@
 """One person's sitting: every chunk is stored, analysed and reported."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -37,6 +38,11 @@ class Exam:
     @property
     def seconds(self) -> float:
         return self._end / self._rate
+
+    @property
+    def seconds_wanted(self) -> float:
+        """How much more signal the next result needs."""
+        return min((analysis.frontend.seconds_wanted for analysis in self.analyses), default=math.inf)
 
     def push(self, chunk: Chunk) -> None:
         self.origin = chunk.first if self.origin is None else self.origin

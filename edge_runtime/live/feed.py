@@ -16,6 +16,8 @@ from edge_runtime.signal.chunks import Chunk, Layout
 
 _POLL_SECONDS = 0.05
 _IDLE_POLL_SECONDS = 0.25
+_DUE_SECONDS = 0.45  # an idle wait, and some room for a sender that pushes in bursts
+_FASTER_THAN_REAL_TIME = 1.5
 _STALL_SECONDS = 1.5
 _REOPEN_SECONDS = 2.0
 _OPEN_SECONDS = 1.0
@@ -41,10 +43,16 @@ class _Inlet:
         self._inlet = lsl.StreamInlet(source.info, max_buflen=_BUFFER_SECONDS, recover=False, as_numpy=True)
         self._inlet.info(timeout=_OPEN_SECONDS)  # or pull_chunk would fetch it, with no time limit
         self._inlet.open_stream(timeout=_OPEN_SECONDS)
+        self._began, self._pulled = 0.0, 0
 
     def pull(self) -> tuple[Floats, Floats]:
         samples, times = self._inlet.pull_chunk(timeout=0.0, max_samples=_PULL_SAMPLES)
+        self._began = self._began if self._pulled else time.monotonic()
+        self._pulled += len(times)
         return samples, np.asarray(times, np.float64)
+
+    def in_real_time(self) -> bool:
+        return self._pulled / self.source.rate < _FASTER_THAN_REAL_TIME * (time.monotonic() - self._began)
 
     def has_samples(self) -> bool:
         return bool(self._inlet.samples_available())
@@ -71,10 +79,17 @@ class Feed:
         self.flowing = False
         self.seconds = 0.0  # of signal so far: lost samples count, and the time between senders does not
 
-    def poll(self, exam_open: bool) -> list[Chunk]:
-        """Wait briefly, and return what has arrived. During an exam, only its own headset is rejoined."""
+    def poll(self, exam_open: bool, seconds_wanted: float = 0.0) -> list[Chunk]:
+        """Wait briefly, and return what has arrived. During an exam, only its own headset is rejoined.
+
+        Waking costs more than analysing, so waits are short only when a result is nearly due:
+        `seconds_wanted` is the signal that it still needs.
+        """
         if not self._backlog:
-            time.sleep(_POLL_SECONDS if self._link else _IDLE_POLL_SECONDS)
+            idle = self._link is None or (
+                self.flowing and seconds_wanted > _DUE_SECONDS and self._link[0].in_real_time()
+            )
+            time.sleep(_IDLE_POLL_SECONDS if idle else _POLL_SECONDS)
         self._backlog = False
         chunks = self._receive(*self._link) if self._link else []
         due = time.monotonic() - self._tried > (_REOPEN_SECONDS if self._link else 0)

@@ -1,5 +1,6 @@
 """The working loop."""
 
+import math
 import queue
 import threading
 import time
@@ -60,7 +61,8 @@ class Service:
         heard, tidied = time.monotonic(), 0.0
         try:
             while not self.stopping.is_set():
-                chunks = self._feed.poll(exam_open=self.sittings.exam is not None)
+                exam = self.sittings.exam
+                chunks = self._feed.poll(exam is not None, exam.seconds_wanted if exam else math.inf)
                 self._take(chunks, seconds)
                 now = time.monotonic()
                 heard = now if self._feed.flowing else heard

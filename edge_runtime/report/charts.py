@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _SCALES_MICROVOLTS = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
 _DECADES = (-1, 4)  # of µV² on the band chart
 
 
+@cache
 def head_point(node: str) -> tuple[float, float]:
     """In a box from -130 to 130, with the nose up."""
     x, y = position(node)

@@ -56,6 +56,13 @@ class EpochCutter:
             yield from self._take(self._held[-1].end - self._length)
         self._held = []
 
+    @property
+    def seconds_wanted(self) -> float:
+        """How much more signal the next epoch needs."""
+        if not self._held:
+            return (self._window - self._margin) / self._rate
+        return (self._next_start() + self._window - self._margin - self._held[-1].end) / self._rate
+
     def _next_start(self) -> int:
         return self._origin + round(self._cut * self._step)
 

@@ -76,6 +76,10 @@ class Frontend:
         check_rate(layout.rate)
         self._cutter = EpochCutter(layout.rate, self.montage.sources, spec.epoch_seconds, spec.step_seconds)
 
+    @property
+    def seconds_wanted(self) -> float:
+        return self._cutter.seconds_wanted
+
     def push(self, chunk: Chunk) -> list[Graphs]:
         return [self._graphs(windows) for windows in self._cutter.push(chunk)]
 

@@ -152,3 +152,15 @@ def test_chunk_sizes_do_not_change_the_result(sizes, rate, gap):
 
 def test_an_epoch_waits_for_no_more_than_two_seconds_after_its_end():
     assert [g.starts.tolist() for g in Frontend(SignalSpec(), layout()).push(chunk(epoc(7)))] == [[0.0]]
+
+
+@pytest.mark.parametrize("rate", [128, 219.99987, 256])
+def test_an_epoch_comes_with_the_last_sample_that_was_wanted(rate):
+    cutter, end = EpochCutter(rate, [0], 5, 4), 0
+    for gap in (0, 0, 0, 77, 0):
+        list(cutter.push(chunk(np.zeros((1, 10)), end + gap)))
+        end += gap + 10
+        wanted = round(cutter.seconds_wanted * rate)
+        assert not list(cutter.push(chunk(np.zeros((1, wanted - 1)), end)))
+        assert len(list(cutter.push(chunk(np.zeros((1, 1)), end + wanted - 1)))) == 1
+        end += wanted
