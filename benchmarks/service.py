@@ -1,12 +1,14 @@
 """The live service, confined to this machine: idle and real-time load, latency, reconnection, and a soak."""
 
 import argparse
+import http.client
 import json
 import queue
 import subprocess
 import tempfile
 import threading
 import time
+import urllib.parse
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,12 +48,14 @@ class Running:
         return [line for line in list(self.lines.queue) if line["type"] == "epoch"]
 
     def load(self, seconds: float, url: str | None = None) -> str:
-        """With `url`, while asking for the state as often as an open page does."""
+        """With `url`, while asking for the state as an open page does: twice a second, on one connection."""
+        page = http.client.HTTPConnection(urllib.parse.urlsplit(url).netloc, timeout=5) if url else None
         before, began = sum(self.usage.cpu_times()[:2]), time.monotonic()
         while time.monotonic() - began < seconds:
-            time.sleep(1 / 3)
-            if url:
-                urllib.request.urlopen(url + "api/state", timeout=5).read()
+            time.sleep(0.5)
+            if page:
+                page.request("GET", "/api/state")
+                json.load(page.getresponse())
         share = (sum(self.usage.cpu_times()[:2]) - before) / (time.monotonic() - began)
         return f"{share:.2%} of a core, {self.mebibytes():.0f} MiB"
 

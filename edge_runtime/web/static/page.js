@@ -2,7 +2,7 @@
 
 import { drawTraces } from "./traces.js";
 
-const POLL_MS = 333;
+const POLL_MS = 500;
 const TIMEOUT_MS = 2500;
 const EYES_CLOSED_S = 180;
 const PROTOCOL_S = 300;
