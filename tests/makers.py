@@ -30,6 +30,14 @@ def epoc(seconds, seed=0):
     return np.round(resting(seconds, seed) / STEP) * STEP
 
 
+def coloured(wires, seconds, slope, seed=0):
+    """Independent noise with an RMS of 1, whose amplitude falls as frequency to the power of `slope`."""
+    samples = round(seconds * 128)
+    spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal((wires, samples)))
+    noise = np.fft.irfft(spectrum / np.maximum(np.fft.rfftfreq(samples, 1 / 128), 0.5) ** slope, samples)
+    return noise / noise.std(axis=1, keepdims=True)
+
+
 def layout(labels=EPOC, rate=128):
     return Layout(tuple(map(parse_label, labels)), rate)
 

@@ -13,12 +13,17 @@ from edge_runtime.analysis.verdict import Tally
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.frontend import Frontend, Graphs, link_mask
-from edge_runtime.signal.quality import ELECTRODE_FAULTS, FAULT_NAMES, Fault, describe
+from edge_runtime.signal.quality import ELECTRODE_FAULTS, EPOCH_FAULTS, FAULT_NAMES, Fault, describe
 
 Json = dict[str, Any]
 NOTICE = "Research and screening aid, not a medical device. Only a clinician can diagnose."
 _FAULT_BITS = np.array(list(FAULT_NAMES), np.uint16)
 _NAMED_SHARE = 0.2  # a node faulty for this much of the time is named in a warning
+_EPOCH_ADVICE = {
+    Fault.REFERENCE: "Wet and reseat the reference electrodes (on the EPOC, CMS and DRL).",
+    Fault.NO_HEAD: "Is the headset on a head, and is the sender giving EEG rather than a test signal?",
+    Fault.LOOPED: "The sender is repeating a buffer or giving a test signal; restart it.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Analysis:
         self.model = model
         self.frontend = Frontend(model.spec.signal, layout)
         self.nodes = self.frontend.montage.nodes
-        self.tally = Tally(model.spec)
+        self.tally = Tally(model.spec, self.nodes)
         self._explainer = Explainer(model.spec, len(self.nodes))
         self.fault_counts = np.zeros((len(self.nodes), len(_FAULT_BITS)), np.int64)
 
@@ -62,7 +67,7 @@ class Analysis:
                 scores.nodes,
             )
             self._explainer.add(*inputs, scores, strengths)
-        self.tally.add(len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable])
+        self.tally.add(len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable], graphs.bands[usable])
         if graphs.faults.any():
             self.fault_counts += (graphs.faults[..., None] & _FAULT_BITS != 0).sum(axis=0)
         return Scored(graphs.starts, graphs.faults, usable, probabilities, edges, nodes)
@@ -134,7 +139,9 @@ class Analysis:
         warnings = list(self.frontend.montage.notes)
         which = "the electrodes of these pairs" if "-" in self.nodes[0] else "these electrodes"
         for column, (fault, name) in enumerate(FAULT_NAMES.items()):
-            if nodes := self._often(column):
+            if (nodes := self._often(column)) and fault & EPOCH_FAULTS:
+                warnings.append(f"{name.capitalize()} for much of the time. {_EPOCH_ADVICE[fault]}")
+            elif nodes:
                 advice = f" Wet and reseat {which}." if fault & (ELECTRODE_FAULTS | Fault.HUGE_SWING) else ""
                 warnings.append(f"{name[0].upper()}{name[1:]} for much of the time: {nodes}.{advice}")
         if unusual := self.tally.unusual():
@@ -152,7 +159,9 @@ class Analysis:
         if self.tally.usable == self.tally.epochs:
             short = self.tally.seconds_used < self.model.spec.decision.min_seconds
             return "; the recording is too short" if short else ""
-        column = int(self.fault_counts.max(axis=0).argmax())
-        name, nodes = list(FAULT_NAMES.values())[column], self._often(column)
+        # An electrode that is dead throughout rejects no epoch by itself, so faults count by all their nodes.
+        column = int(self.fault_counts.sum(axis=0).argmax())
+        fault, name = list(FAULT_NAMES.items())[column]
+        nodes = "" if fault & EPOCH_FAULTS else self._often(column)
         rejected = self.tally.epochs - self.tally.usable
         return f"; epochs rejected: {rejected}, mostly for {name}" + (f" ({nodes})" if nodes else "")

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from edge_runtime.errors import InputError
 from edge_runtime.signal.frontend import PROFILE, SignalSpec
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2  # adds keys to format 1, whose defaults are its behaviour
 METADATA_KEY = "edge_eeg"
 TASK_CLASSES = {
     "screening": ("control", "epilepsy"),
@@ -32,6 +32,9 @@ class Decision:
     end_threshold: float = 0.4
     min_event_seconds: float = 9.0
     merge_seconds: float = 30.0
+    # With a baseline, `threshold` starts an event only where amplitude has risen by this ratio. 0 uses no baseline.
+    min_change: float = 0.0
+    strict_threshold: float = 0.0  # starts one while there is too little history for a baseline
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,9 @@ class ModelSpec:
 
 
 def parse_spec(data: object) -> ModelSpec:
-    if not isinstance(data, dict) or data.get("format") != MODEL_FORMAT:
+    if not isinstance(data, dict) or data.get("format") not in range(1, MODEL_FORMAT + 1):
         version = data.get("format") if isinstance(data, dict) else None
-        raise InputError(f"it has model format {version}, and this release reads {MODEL_FORMAT}")
+        raise InputError(f"it has model format {version}, and this release reads up to {MODEL_FORMAT}")
     return from_plain(ModelSpec, data)
 
 

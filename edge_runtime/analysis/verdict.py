@@ -1,5 +1,6 @@
 """Aggregate epoch scores into a verdict, in constant memory. `evaluate` uses this same code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,27 +35,27 @@ def log_probabilities(probabilities: Floats) -> Floats:
 
 
 class Tally:
-    def __init__(self, spec: ModelSpec) -> None:
+    def __init__(self, spec: ModelSpec, nodes: Sequence[str] = ()) -> None:
         self._spec = spec
         self._log_sum: Floats = np.zeros(len(spec.classes))
         self._profile_sum: Floats = np.zeros(len(PROFILE))
         self._covered_until = 0.0
-        self.detector = EventDetector(spec.decision)
+        self.detector = EventDetector(spec.decision, nodes or spec.signal.nodes)
         self.epochs = self.usable = 0
         self.seconds_used = 0.0
 
-    def add(self, epochs: int, starts: Floats, probabilities: Floats, profile: Floats) -> None:
+    def add(self, epochs: int, starts: Floats, probabilities: Floats, profile: Floats, bands: Floats | None = None) -> None:
         """Count `epochs` more, of which the arrays hold the usable ones."""
         self.epochs += epochs
         self.usable += len(starts)
         self._log_sum += log_probabilities(probabilities).sum(axis=0)
         self._profile_sum += profile.sum(axis=0, dtype=np.float64)
-        for start, score in zip(starts.tolist(), probabilities[:, 1].tolist(), strict=True):
+        for row, (start, score) in enumerate(zip(starts.tolist(), probabilities[:, 1].tolist(), strict=True)):
             end = start + self._spec.signal.epoch_seconds
             self.seconds_used += end - max(start, self._covered_until)
             self._covered_until = end
             if self._spec.task in EVENT_TASKS:
-                self.detector.push(start, end, score)
+                self.detector.push(start, end, score, None if bands is None else bands[row])
 
     @property
     def profile(self) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any
 Figures = Mapping[str, Any]
 _KINDS = {
     "clinical": "clinical recordings",
-    "rest": "resting EPOC signal",
-    "semi-synthetic": "semi-synthetic EPOC signal",
+    "rest": "ordinary EEG",
+    "semi-synthetic": "semi-synthetic signal",
 }
 
 
@@ -21,7 +21,7 @@ def card_lines(card: Figures) -> list[str]:
     if card.get("configurations_tried"):
         lines.append(f"  Configurations tried on the same people: {card['configurations_tried']}")
     lines += evaluation_lines(card["evaluation"]) if "evaluation" in card else ["  Its accuracy was not measured."]
-    for site, figures in card.get("cross_site", {}).items():
+    for site, figures in {} if "left_out" in card.get("evaluation", {}) else card.get("cross_site", {}).items():
         lines += [f"  Trained without {site}, tested on it: {_auroc(figures)}", *_event_lines(figures)]
     lines += explanation_lines(card.get("explanations", {}))
     warnings = card.get("evaluation", {}).get("audit", {}).get("warnings", [])
@@ -40,11 +40,15 @@ def evaluation_lines(figures: Figures) -> list[str]:
     )
     if calibration := figures.get("calibration"):
         lines.append(f"  Brier score {calibration['brier']:.3f}, calibration error {calibration['expected_error']:.3f}")
-    lines += _event_lines(figures)
+    lines += _event_lines(figures) + other_lab_lines(figures)
     lines += [f"  {site}: {_auroc(own)}" for site, own in figures.get("by_site", {}).items()]
     if pairs := figures.get("epoc_pairs"):
         lines += [f"  On the EPOC's pairs alone: {_auroc(pairs)}", *_event_lines(pairs)]
+    lines += _detection_lines(figures)
     for stress, own in figures.get("robustness", {}).items():
+        if "flipped" not in own:
+            lines += [f"  With {stress}:", *_event_lines({"events": own})]
+            continue
         auroc = f", AUROC {own['auroc']:.3f}" if "auroc" in own else ""
         lines.append(
             f"  {stress}: {own['flipped']} of {own['compared']} verdicts flip, "
@@ -54,6 +58,16 @@ def evaluation_lines(figures: Figures) -> list[str]:
     if test := figures.get("delong"):
         lines.append(f"  Against {test['against']}: AUROC {test['auroc_difference']:+.3f}, DeLong p = {test['p']:.3f}")
     return lines
+
+
+def other_lab_lines(figures: Figures) -> list[str]:
+    if not (labs := figures.get("other_labs")):
+        return []
+    return [
+        f"  {name}: {own['verdicts']} of {own['files']} files get a verdict, {own['epilepsy_like']} of them "
+        f"epilepsy-like; {own['sitting_pairs_agreeing']} of {own['sitting_pairs']} pairs of a person's sittings agree"
+        for name, own in {"Other labs' volunteers": labs["all"], **{f"  {k}": v for k, v in labs["by_lab"].items()}}.items()
+    ]
 
 
 def explanation_lines(found: Figures) -> list[str]:
@@ -76,12 +90,39 @@ def _auroc(figures: Figures) -> str:
     return f"AUROC {figures['auroc']:.3f}{interval}"
 
 
+def _detection_lines(figures: Figures) -> list[str]:
+    lines = []
+    if len(figures.get("by_source", ())) > 1:
+        lines += ["  By source:", *_event_lines({"events": figures["by_source"]})]
+    if "curve" in figures:
+        lines += [f"  {_caught_within(figures['curve'])}", "  Gotman's 1982 rule:", *_event_lines(figures["gotman"])]
+    if left_out := figures.get("left_out"):
+        for site, own in left_out["by_source"].items():
+            lines += [f"  Trained without {site}, tested on it:", *_event_lines({"events": own})]
+        lines.append(f"  Sources left out: {_caught_within(left_out['curve'])}")
+        if plain := left_out.get("curve_without_baseline"):
+            lines.append(f"  The same with no baseline: {_caught_within(plain)}")
+    for site, own in figures.get("outside", {}).items():
+        named = {name.replace("_", " "): counts for name, counts in own.items() if counts["people"]}
+        lines += [f"  Never trained on, {site}:", *_event_lines({"events": named})]
+    return lines
+
+
+def _caught_within(curve: list[Figures]) -> str:
+    parts = []
+    for budget in (0.5, 1, 5):
+        within = [point for point in curve if (point["false_alarms_per_hour"] or 0) <= budget]
+        real, mixed = (max((p[key] or 0 for p in within), default=0) for key in ("caught", "semi_synthetic_caught"))
+        parts.append(f"{real:.0%}{f' ({mixed:.0%} semi-synthetic)' * bool(mixed)} at {budget:g}")
+    return f"caught {', '.join(parts)} false alarms an hour"
+
+
 def _event_lines(figures: Figures) -> list[str]:
     lines = []
     for kind, own in figures.get("events", {}).items():
         parts = [f"{own['caught']} of {own['seizures']} seizures caught"] if own["seizures"] else []
-        if kind == "semi-synthetic" and own["caught"]:
+        if kind.startswith("semi-synthetic") and own["median_delay_seconds"] is not None:
             parts.append(f"median delay {own['median_delay_seconds']:.0f} s")
         parts.append(f"false alarms: {own['false_alarms']} in {own['background_hours']:.1f} h")
-        lines.append(f"    {_KINDS[kind]}: {', '.join(parts)}")
+        lines.append(f"    {_KINDS.get(kind, kind)}: {', '.join(parts)}")
     return lines

@@ -7,13 +7,17 @@ import numpy as np
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.epochs import EpochCutter
 from edge_runtime.signal.filtering import band_pass
-from edge_runtime.signal.quality import ELECTRODE_FAULTS, Fault, QualityRules, find_faults
+from edge_runtime.signal.montage import Montage, is_bipolar
+from edge_runtime.signal.plausibility import HeadTest
+from edge_runtime.signal.quality import ELECTRODE_FAULTS, Fault, QualityRules, signal_faults, wire_faults
+from edge_runtime.signal.reference import against_average
 
 TRACE_SECONDS = 8
 _TRACE_RATE_HZ = 64
 _WINDOW_SECONDS = 2
 _WORN_SHARE = 0.25  # low, because muscle can swamp most electrodes during a seizure
-_DRY = int(ELECTRODE_FAULTS | Fault.NAN)
+_DRY = int(ELECTRODE_FAULTS | Fault.NAN | Fault.NO_HEAD)
+_RULES = QualityRules(max_common_ratio=8.0)
 
 
 class Monitor:
@@ -22,9 +26,13 @@ class Monitor:
         self._rate = layout.rate
         self._cutter = EpochCutter(layout.rate, range(len(self.names)), _WINDOW_SECONDS, 1)
         self._weights = np.eye(len(self.names))
+        self._montage = Montage(self.names, tuple(range(len(self.names))), self._weights)
+        self._bipolar = is_bipolar(layout.channels)
+        self._head = HeadTest(self._bipolar, 1, loops=False)
         self._recent: deque[Chunk] = deque()
         self._held: tuple[Chunk, ...] = ()  # a copy that the page's thread may read
         self.states: dict[str, str] = {}
+        self.reference = "unknown"
         self.worn = False
         self.last_worn = -np.inf  # seconds on the chunks' clock
 
@@ -35,7 +43,15 @@ class Monitor:
         self._held = tuple(self._recent)
         for windows in self._cutter.push(chunk):
             epochs = band_pass(windows, self._weights, self.names)
-            faults = find_faults(windows, self._weights, epochs, QualityRules())
+            faults = wire_faults(windows, self._montage)
+            if self._bipolar:
+                faults |= signal_faults(epochs, faults, _RULES)
+            else:
+                faults = against_average(epochs, faults, self._montage.is_reference, _RULES)[1]
+            hidden = bool((faults[-1] & int(Fault.REFERENCE)).any())
+            self.reference = "unknown" if self._bipolar else "dry" if hidden else "good"
+            faults &= ~np.uint16(Fault.REFERENCE)
+            faults |= self._head.faults(windows, faults & _DRY == 0)[:, None]
             worn = (faults & _DRY == 0).mean(axis=1) >= _WORN_SHARE
             self.worn = bool(worn[-1])
             if worn.any():

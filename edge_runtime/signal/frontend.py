@@ -8,15 +8,19 @@ import numpy as np
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.errors import InputError
 from edge_runtime.limits import check_rate
+from edge_runtime.signal.bridging import Bridge
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import EPOC, parse_label
 from edge_runtime.signal.epochs import EpochCutter, Windows
 from edge_runtime.signal.features import BANDS_HZ, NODE_FEATURES, log_bands
 from edge_runtime.signal.filtering import PASS_BAND_HZ, RATE_HZ, band_pass
 from edge_runtime.signal.graphs import EDGE_FEATURES
-from edge_runtime.signal.montage import derive_montage
-from edge_runtime.signal.quality import QualityRules, find_faults, is_usable
+from edge_runtime.signal.montage import derive_montage, is_bipolar
+from edge_runtime.signal.plausibility import HeadTest
+from edge_runtime.signal.quality import Fault, QualityRules, is_usable, signal_faults, wire_faults
+from edge_runtime.signal.reference import against_average
 
+RECORDED, AVERAGE = REFERENCES = ("recorded", "average")
 PROFILE = (*BANDS_HZ, "offset")  # log band powers and mean level in µV, each the median over nodes
 
 
@@ -35,6 +39,8 @@ class SignalSpec:
     ica_components: int = 0
     rate_hz: int = RATE_HZ
     pass_band_hz: tuple[float, ...] = PASS_BAND_HZ
+    reference: str = RECORDED
+    bridge_seconds: float = 0.0  # the longest gap that is interpolated
 
     def __post_init__(self) -> None:
         for names, known in ((self.node_features, NODE_FEATURES), (self.edge_features, EDGE_FEATURES)):
@@ -44,9 +50,13 @@ class SignalSpec:
             raise InputError(f"unknown preprocessing; this release has {PASS_BAND_HZ} Hz at {RATE_HZ} Hz")
         if not 2 <= self.epoch_seconds <= 120 or not 1 <= self.step_seconds <= self.epoch_seconds:
             raise InputError("epochs must last 2 to 120 s, at a step from 1 s to their length")
+        if not 0 <= self.bridge_seconds <= 1:
+            raise InputError("gaps of up to 1 s can be bridged")
         pairs = {node.count("-") for node in self.nodes}
         if pairs not in ({0}, {1}) or not all(map(parse_label, self.nodes)) or self.min_derived_nodes < 2:
             raise InputError("the nodes must be two or more electrodes, or two or more bipolar pairs")
+        if self.reference not in REFERENCES or (self.reference == AVERAGE and pairs != {0}):
+            raise InputError(f"the reference must be {RECORDED}, or for electrodes {AVERAGE}")
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class Graphs:
     nodes: Floats
     edges: Floats
     profile: Floats
+    bands: Floats  # epochs x nodes x log band powers; NaN for a faulty node
 
 
 def link_mask(faults: Array) -> Floats:
@@ -71,17 +82,19 @@ class Frontend:
     def __init__(self, spec: SignalSpec, layout: Layout) -> None:
         self.spec = spec
         self.montage = derive_montage(
-            layout.channels, spec.nodes, spec.min_derived_nodes, keep_absent=not spec.any_montage
+            layout.channels, spec.nodes, spec.min_derived_nodes, not spec.any_montage, spec.reference == AVERAGE
         )
         check_rate(layout.rate)
         self._cutter = EpochCutter(layout.rate, self.montage.sources, spec.epoch_seconds, spec.step_seconds)
+        self.bridge = Bridge(layout.rate, spec.bridge_seconds)
+        self._head = HeadTest(is_bipolar([layout.channels[i] for i in self.montage.sources]), spec.step_seconds)
 
     @property
     def seconds_wanted(self) -> float:
         return self._cutter.seconds_wanted
 
     def push(self, chunk: Chunk) -> list[Graphs]:
-        return [self._graphs(windows) for windows in self._cutter.push(chunk)]
+        return [self._graphs(windows) for part in self.bridge.push(chunk) for windows in self._cutter.push(part)]
 
     def flush(self) -> list[Graphs]:
         return [self._graphs(windows) for windows in self._cutter.flush()]
@@ -94,14 +107,22 @@ class Frontend:
     def _graphs(self, windows: Windows) -> Graphs:
         spec, weights = self.spec, self.montage.weights
         epochs = band_pass(windows, weights, self.montage.nodes)
-        faults = find_faults(windows, weights, epochs, spec.quality)
+        faults = wire_faults(windows, self.montage)
+        if spec.reference == AVERAGE:
+            epochs, faults = against_average(epochs, faults, self.montage.is_reference, spec.quality)
+        else:
+            faults |= signal_faults(epochs, faults, spec.quality)
+        if spec.quality.head_test:
+            wires = (faults & ~np.uint16(Fault.REFERENCE) == 0) @ (weights != 0)
+            faults |= self._head.faults(windows, wires)[:, None] * ~self.montage.absent
         if spec.ica_components:
             from edge_runtime.signal.ica import clean
 
             epochs = clean(epochs, faults == 0, spec.ica_components)
-        profile = np.empty((*faults.shape, len(PROFILE)), np.float32)
+        profile = np.zeros((*faults.shape, len(PROFILE)), np.float32)
         profile[..., :-1] = log_bands(epochs)
-        profile[..., -1] = np.where(np.abs(first := windows.inner[..., 0]) < 1e7, first, 0) @ weights.T
+        if spec.reference == RECORDED:
+            profile[..., -1] = np.where(np.abs(first := windows.inner[..., 0]) < 1e7, first, 0) @ weights.T
         return Graphs(
             windows.starts,
             faults,
@@ -109,6 +130,7 @@ class Frontend:
             np.concatenate([NODE_FEATURES[name](epochs) for name in spec.node_features], -1, dtype="f4"),
             np.concatenate([EDGE_FEATURES[name](epochs) for name in spec.edge_features], -1, dtype="f4"),
             _median_of_sound_nodes(profile, faults == 0),
+            np.where(faults[..., None] == 0, profile[..., :-1], np.nan),
         )
 
 

@@ -3,10 +3,11 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from edge_runtime.arrays import Floats
+from edge_runtime.arrays import Bools, Floats
 from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import Channel
 
@@ -15,35 +16,58 @@ from edge_runtime.signal.electrodes import Channel
 class Montage:
     nodes: tuple[str, ...]
     sources: tuple[int, ...]  # the recording's channels that are needed
-    weights: Floats  # nodes x sources; a row of zeros is a node that cannot be derived
+    weights: Floats  # nodes x sources; a row of zeros is a node that is absent, or is the reference
     notes: tuple[str, ...] = ()
+    reference: str = ""  # a node that all the others were recorded against
+
+    @cached_property
+    def is_reference(self) -> Bools:
+        return np.array([node == self.reference for node in self.nodes])
+
+    @cached_property
+    def absent(self) -> Bools:
+        return np.asarray(~self.weights.any(axis=1) & ~self.is_reference)
 
 
 def derive_montage(
-    channels: Sequence[Channel], nodes: Sequence[str], minimum: int, keep_absent: bool = False
+    channels: Sequence[Channel], nodes: Sequence[str], minimum: int, keep_absent: bool = False, average: bool = False
 ) -> Montage:
-    """Build as many of `nodes` as `channels` allow, and refuse fewer than `minimum`."""
+    """Build as many of `nodes` as `channels` allow, and refuse fewer than `minimum`.
+
+    With `average`, the nodes will be referred to their mean, so the reference electrode counts as one.
+    """
     pairs = any("-" in node for node in nodes)
     references = Counter(channel.reference for channel in channels)
     weights = np.zeros((len(nodes), len(channels)))
     for row, node in zip(weights, nodes, strict=True):
         for index, sign in _pair_path(channels, node) if pairs else _referential(channels, node, references):
             row[index] = sign
-    found = np.asarray(weights.any(axis=1))
+    shared = {channels[index].reference for index in np.flatnonzero(weights.any(axis=0))}
+    reference = shared.pop() if average and len(shared) == 1 else ""
+    found = np.asarray(weights.any(axis=1)) | [node == reference for node in nodes]
     if found.sum() < minimum:
         missing = " ".join(node for node, ok in zip(nodes, found, strict=True) if not ok)
         if pairs:
             raise InputError(f"needs {minimum} bipolar pairs but only {found.sum()} can be derived; missing: {missing}")
-        bipolar = sum(channel.name != channel.electrode for channel in channels) > len(channels) / 2
+        bipolar = is_bipolar(channels)
         raise InputError(
             f"missing electrodes: {missing}"
             + (" (the channels are bipolar pairs; a common reference is needed)" if bipolar else "")
         )
     sources = np.flatnonzero(weights.any(axis=0)).tolist()
     used = sorted({channels[index].reference or "the device's own" for index in sources})
-    notes = () if pairs or len(used) < 2 else (f"The electrodes have different references: {', '.join(used)}.",)
+    notes: tuple[str, ...] = () if pairs or len(used) < 2 else (f"The electrodes have different references: {', '.join(used)}.",)
+    if not pairs and not found.all():
+        absent = " ".join(node for node, ok in zip(nodes, found, strict=True) if not ok)
+        notes += (f"Absent from the recording, and counted as dead: {absent}.",)
     kept = np.flatnonzero(found | keep_absent).tolist()
-    return Montage(tuple(nodes[i] for i in kept), tuple(sources), weights[kept][:, sources], notes)
+    return Montage(tuple(nodes[i] for i in kept), tuple(sources), weights[kept][:, sources], notes, reference)
+
+
+def is_bipolar(channels: Sequence[Channel]) -> bool:
+    """Whether most channels are pairs of scalp electrodes, with no reference that most of them share."""
+    references = Counter(channel.reference for channel in channels if channel.name != channel.electrode)
+    return references.total() > len(channels) / 2 and max(references.values()) <= len(channels) / 2
 
 
 def _referential(channels: Sequence[Channel], node: str, references: Counter[str]) -> list[tuple[int, int]]:

@@ -10,6 +10,7 @@ from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.signal import chunks
 from edge_runtime.signal.epochs import Windows
 from edge_runtime.signal.filtering import Epochs
+from edge_runtime.signal.montage import Montage
 
 
 class Fault(IntFlag):
@@ -23,6 +24,9 @@ class Fault(IntFlag):
     MISTIMED = 128
     ABSENT = 256
     BRIDGED = 512
+    REFERENCE = 1024
+    NO_HEAD = 2048
+    LOOPED = 4096
 
 
 FAULT_NAMES = {
@@ -35,11 +39,16 @@ FAULT_NAMES = {
     Fault.INTERPOLATED: "interpolated samples",
     Fault.MISTIMED: "rate contradicted by timestamps",
     Fault.BRIDGED: "copy of another channel",
+    Fault.REFERENCE: "noisy reference",
+    Fault.NO_HEAD: "signal that no head makes",
+    Fault.LOOPED: "signal that repeats exactly",
 }
 # These belong to one electrode, and say nothing against the rest of the epoch.
 ELECTRODE_FAULTS = Fault.FLAT | Fault.NOT_EEG | Fault.POOR_CONTACT | Fault.ABSENT | Fault.BRIDGED
+# These belong to no electrode, and reject the epoch.
+EPOCH_FAULTS = Fault.REFERENCE | Fault.NO_HEAD | Fault.LOOPED
 
-_FLAT_RMS_MICROVOLTS = 0.5  # one step of the EPOC's converter
+FLAT_RMS_MICROVOLTS = 0.5  # one step of the EPOC's converter
 _SATURATED_SHARE = 0.05
 _INTERPOLATED_SHARE = 0.05
 _TONE_SHARE = 0.97
@@ -54,25 +63,31 @@ class QualityRules:
     max_ignored_nodes: int = 2
     min_nodes: int = 12
     ignore_any_fault: bool = False  # otherwise only ELECTRODE_FAULTS let a node be ignored
+    ignore_swings: bool = False  # a huge swing or saturation does too
+    max_common_ratio: float = 0.0  # RMS of what all electrodes share, over their own; 0 sets no limit
+    head_test: bool = False  # see plausibility.py
 
 
-def find_faults(windows: Windows, weights: Floats, epochs: Epochs, rules: QualityRules) -> Array:
-    """`Fault` bits, epochs x nodes."""
+def wire_faults(windows: Windows, montage: Montage) -> Array:
+    """`Fault` bits, epochs x nodes, from the samples as recorded."""
     # A pair hides a dead electrode behind its live partner, so sources are judged before derivation.
-    by_source = _source_faults(windows)[:, None, :] * (weights != 0)
-    faults = np.bitwise_or.reduce(by_source, axis=-1)
+    faults = np.bitwise_or.reduce(_source_faults(windows)[:, None, :] * (montage.weights != 0), axis=-1)
+    faults[:, montage.absent] = Fault.ABSENT
+    return np.asarray(faults)
 
+
+def signal_faults(epochs: Epochs, known: Array, rules: QualityRules, flat_means: Fault = Fault.FLAT) -> Array:
+    """`Fault` bits, epochs x nodes, from the filtered signal. `known` holds those found before."""
     power = epochs.power
     total = power.sum(axis=-1)
     slow, fast = (power[..., epochs.bins(*band)].mean(axis=-1) for band in ((1, 13), (30, 44)))
-    faults |= _bit(total < _FLAT_RMS_MICROVOLTS**2, Fault.FLAT)
-    alive = (faults & int(Fault.FLAT | Fault.NAN)) == 0
-    faults |= _bit(np.ptp(epochs.microvolts, axis=-1) > rules.max_swing_uv, Fault.HUGE_SWING)
-    faults |= _bit(alive & ((fast > rules.max_whiteness * slow) | _is_tone(power, total)), Fault.NOT_EEG)
+    flat = total < FLAT_RMS_MICROVOLTS**2
+    alive = ~flat & (known & int(Fault.FLAT | Fault.NAN) == 0)
+    faults = bit(flat, flat_means) | bit(np.ptp(epochs.microvolts, axis=-1) > rules.max_swing_uv, Fault.HUGE_SWING)
+    faults |= bit(alive & ((fast > rules.max_whiteness * slow) | is_tone(power, total)), Fault.NOT_EEG)
     if not any("-" in node for node in epochs.nodes):
-        faults |= _bit(alive & _is_copy(epochs.microvolts), Fault.BRIDGED)
-    faults[:, ~weights.any(axis=1)] = Fault.ABSENT
-    return np.asarray(faults)
+        faults |= bit(alive & _is_copy(epochs.microvolts), Fault.BRIDGED)
+    return np.asarray(faults * (known != int(Fault.ABSENT)))
 
 
 def is_usable(faults: Array, rules: QualityRules) -> Bools:
@@ -82,17 +97,22 @@ def is_usable(faults: Array, rules: QualityRules) -> Bools:
     usable: Bools = (good >= rules.min_nodes) & (bad <= rules.max_ignored_nodes) & (good > bad)
     if not rules.ignore_any_fault:
         # A dry electrode also swings; that does not count against the others.
-        usable &= ((faults == 0) | (faults & int(ELECTRODE_FAULTS) != 0)).all(axis=1)
+        ignorable = ELECTRODE_FAULTS | (Fault.HUGE_SWING | Fault.SATURATED) * rules.ignore_swings
+        usable &= ((faults == 0) | (faults & int(ignorable) != 0)).all(axis=1)
     return usable
 
 
 def describe(faults: Array, nodes: Sequence[str]) -> list[str]:
     """One epoch's faults in words, such as `flat: T7 T8`."""
-    found = {name: np.flatnonzero(faults & int(fault)).tolist() for fault, name in FAULT_NAMES.items()}
-    return [f"{name}: {' '.join(nodes[i] for i in where)}" for name, where in found.items() if len(where)]
+    found = {fault: np.flatnonzero(faults & int(fault)).tolist() for fault in FAULT_NAMES}
+    return [
+        FAULT_NAMES[fault] + ("" if fault & EPOCH_FAULTS else f": {' '.join(nodes[i] for i in where)}")
+        for fault, where in found.items()
+        if where
+    ]
 
 
-def _bit(condition: Bools, fault: Fault) -> Array:
+def bit(condition: Bools, fault: Fault) -> Array:
     return condition * np.uint16(fault)
 
 
@@ -105,24 +125,24 @@ def _source_faults(windows: Windows) -> Array:
     stuck = raw[..., : samples // second * second].reshape(*raw.shape[:2], -1, second)
     flat = (stuck == stuck[..., :1]).all(axis=-1).any(axis=-1)
     railed = ((raw == high) | (raw == low)).sum(axis=-1) > _SATURATED_SHARE * samples
-    faults = _bit(missing, Fault.NAN) | _bit(flat, Fault.FLAT) | _bit(railed & ~flat, Fault.SATURATED)
+    faults = bit(missing, Fault.NAN) | bit(flat, Fault.FLAT) | bit(railed & ~flat, Fault.SATURATED)
     if windows.marks.any():
         for mark, share, fault in (
             (chunks.POOR_CONTACT, 0.5, Fault.POOR_CONTACT),
             (chunks.INTERPOLATED, _INTERPOLATED_SHARE, Fault.INTERPOLATED),
             (chunks.MISTIMED, 0.0, Fault.MISTIMED),
         ):
-            faults |= _bit(np.count_nonzero(windows.marks & mark, axis=-1) > share * samples, fault)
+            faults |= bit(np.count_nonzero(windows.marks & mark, axis=-1) > share * samples, fault)
     return np.asarray(faults)
 
 
-def _is_tone(power: Floats, total: Floats) -> Bools:
-    """A test signal: nearly all power within a few bins of one peak, and none far from it."""
-    if not (power[..., 15:].max(axis=-1) > _TONE_PEAK_SHARE * total).any():
+def is_tone(power: Floats, total: Floats, reach: int = 7) -> Bools:
+    """A test signal: nearly all power within `reach` bins of one peak, and none far from it."""
+    if not (power[..., 2 * reach + 1 :].max(axis=-1) > _TONE_PEAK_SHARE * total).any():
         return np.zeros(total.shape, bool)
-    near = np.clip(power.argmax(axis=-1)[..., None] + np.arange(-7, 8), 0, power.shape[-1] - 1)
+    near = np.clip(power.argmax(axis=-1)[..., None] + np.arange(-reach, reach + 1), 0, power.shape[-1] - 1)
     tone: Bools = np.take_along_axis(power, near, axis=-1).sum(axis=-1) > _TONE_SHARE * total
-    return np.asarray(tone & (near[..., 0] > 7))  # drift and blinks also have one peak, at the lowest bins
+    return np.asarray(tone & (near[..., 0] > reach))  # drift and blinks also have one peak, at the lowest bins
 
 
 def _is_copy(signal: Floats) -> Bools:

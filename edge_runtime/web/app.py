@@ -120,6 +120,7 @@ def _state(service: Service) -> Json:
             {"name": name, "point": head_point(name), "state": states.get(name, "unknown")}
             for name in (monitor.names if monitor else EPOC)
         ],
+        "reference": live.reference if live else "unknown",
         "traces": live.traces() if live else [],
         "exam": service.progress,
         "last": last and _brief(last),

@@ -14,14 +14,16 @@ from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_runtime.signal.frontend import SignalSpec
 from edge_train.cache import feature_widths
 from edge_train.corpus import Item
-from edge_train.datasets.example import CLINICAL
+from edge_train.datasets.example import CLINICAL, Example
+from edge_train.datasets.artifacts import MIXED
 from edge_train.labels import DROPPED
 from edge_train.networks.base import Inputs
 from edge_train.recipe import Recipe
 
 # How far a feature moves when the logarithm of the amplitude rises by 1.
 _GAIN_RESPONSE = {"log_bands": 2.0, "psd": 2.0, "fft": 1.0, "snapshot_fft": 1.0}
-_CLINICAL_WEIGHT = 8.0  # of real clinical signal, against resting or semi-synthetic signal of its class
+# Beside the 1 of a source's real background.
+_REAL_SEIZURE_WEIGHT, _MIXTURE_WEIGHT = 2.0, 0.7
 
 
 def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
@@ -31,7 +33,7 @@ def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
 
 
 class Sampler:
-    """Draws classes evenly. Screening is judged by person, so there a long recording counts by its square root."""
+    """Draws classes evenly, and within a class each source by its weight."""
 
     def __init__(self, items: Sequence[Item], recipe: Recipe, spec: SignalSpec, classes: int, seed: int) -> None:
         self._recipe, self._spec = recipe, spec
@@ -54,14 +56,29 @@ class Sampler:
 
     def _pool_chances(self) -> Floats:
         sizes = np.array([len(rows) for _, _, rows in self._pools], float)
-        strata = [(item.example.kind, label) for item, label, _ in self._pools]
-        people = [(item.example.person, *stratum) for (item, _, _), stratum in zip(self._pools, strata, strict=True)]
-        by_person = self._spec.nodes == EPOC
-        chances = sizes / np.sqrt(_totals(people, sizes)) if by_person else sizes
-        if not self._recipe.weighted_loss:
-            chances *= [_CLINICAL_WEIGHT if kind == CLINICAL else 1 for kind, _ in strata] / _totals(strata, chances)
-            chances /= _totals([label for _, label in strata], chances)
+        examples = [(item.example, label) for item, label, _ in self._pools]
+        strata = [(e.kind, e.source, e.perturbation == MIXED, label) for e, label in examples]
+        people = [(e.person, *stratum) for (e, _), stratum in zip(examples, strata, strict=True)]
+        # Screening is judged by person and seizures by event, so a long one counts by its square root.
+        chances = sizes / np.sqrt(_totals(people, sizes)) if self._spec.nodes == EPOC else sizes
+        chances = np.where([bool(e.seizures and label) for e, label in examples], np.sqrt(chances), chances)
+        weights = np.array([self._weight(*own) for own in examples])
+        if self._recipe.weighted_loss:
+            chances *= weights
+        else:
+            chances *= weights / _totals(strata, chances)
+            chances /= _totals([label for _, label in examples], chances)
         return np.asarray(chances / chances.sum())
+
+    def _weight(self, example: Example, label: int) -> float:
+        """Of the example's stratum, within its class."""
+        if self._spec.nodes == EPOC:
+            return example.weight
+        if example.perturbation == MIXED:
+            return example.weight * self._recipe.artifacts
+        if example.background:
+            return example.weight * _MIXTURE_WEIGHT
+        return example.weight * (_REAL_SEIZURE_WEIGHT if example.kind == CLINICAL and label else 1)
 
     def draw(self, bags: int, size: int, augment: bool = True) -> tuple[Inputs, Tensor]:
         """`bags` x `size` epochs, bag after bag, and a label for each bag."""
@@ -87,12 +104,21 @@ class Sampler:
         recipe, uniform = self._recipe, self._random.uniform
         gain = uniform(1 - recipe.gain, 1 + recipe.gain, (bags, 1, 1))
         gain = gain * uniform(1 - recipe.node_gain, 1 + recipe.node_gain, (bags, nodes, 1))
+        if recipe.gain_ratio != 1:
+            gain = gain * recipe.gain_ratio ** uniform(-1, 1, (bags, 1, 1))
         change = np.log(gain).astype(np.float32) * self._gain.astype(np.float32)
         if recipe.tilt and "snapshot_fft" in self._spec.node_features:
             slope = np.tile(
                 np.log(np.arange(1, SNAPSHOT_BINS + 1)) / np.log(SNAPSHOT_BINS) * 2 - 1, recipe.epoch_seconds
             )
             change[..., : len(slope)] += uniform(-recipe.tilt, recipe.tilt, (bags, 1, 1)) * slope
+            # Age moves a broad hump in the spectrum, and devices' own filters cut in at different frequencies.
+            hertz = np.tile(np.arange(1, SNAPSHOT_BINS + 1), recipe.epoch_seconds)
+            centre, width = uniform(np.log(2), np.log(25), (bags, 1, 1)), uniform(0.4, 0.9, (bags, 1, 1))
+            hump = np.exp(-(((np.log(hertz) - centre) / width) ** 2))
+            change[..., : len(slope)] += uniform(-recipe.tilt, recipe.tilt, (bags, 1, 1)) * hump
+            roll_off = np.log1p((hertz / uniform(20, 45, (bags, 1, 1))) ** 8) / 2
+            change[..., : len(slope)] -= np.minimum(roll_off, 2) * (self._random.random((bags, 1, 1)) < 0.3)
         return change
 
     def _surviving(self, bags: int, nodes: int) -> Bools:

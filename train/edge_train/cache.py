@@ -14,12 +14,12 @@ import numpy as np
 import edge_runtime
 from edge_runtime.arrays import Array, Floats, Ints
 from edge_runtime.readers.recording import Recording
-from edge_runtime.signal.features import NODE_FEATURES
+from edge_runtime.signal.features import BANDS_HZ, NODE_FEATURES
 from edge_runtime.signal.filtering import RATE_HZ, Epochs
 from edge_runtime.signal.frontend import PROFILE, Frontend, SignalSpec
 from edge_runtime.signal.graphs import EDGE_FEATURES
 from edge_runtime.signal.quality import Fault
-from edge_train.datasets import perturb, splice
+from edge_train.datasets import artifacts, perturb, splice
 from edge_train.datasets.example import Example
 
 
@@ -70,7 +70,7 @@ def row_type(spec: SignalSpec) -> np.dtype[np.void]:
     count = len(spec.nodes)
     nodes, edges = (sum(widths.values()) for widths in feature_widths(spec))
     fields = [("nodes", "f4", (count, nodes)), ("edges", "f4", (count, count, edges))]
-    return np.dtype([*fields, ("sound", "?", (count,)), ("profile", "f4", (len(PROFILE),))])
+    return np.dtype([*fields, ("sound", "?", (count,)), ("bands", "f4", (count, len(BANDS_HZ)))])
 
 
 def cached_features(example: Example, spec: SignalSpec, folder: Path) -> Cached:
@@ -111,7 +111,8 @@ def write_features(recording: Recording, spec: SignalSpec, path: Path) -> None:
                 rows["nodes"][:, place] = graphs.nodes[usable]
                 rows["edges"][:, place[:, None], place] = graphs.edges[usable]
                 rows["sound"][:, place] = graphs.faults[usable] == 0
-                rows["profile"] = graphs.profile[usable]
+                rows["bands"] = np.nan
+                rows["bands"][:, place] = graphs.bands[usable]
                 file.write(rows.tobytes())
                 starts += graphs.starts[usable].tolist()
                 epochs += len(usable)
@@ -139,6 +140,8 @@ def _key(example: Example, spec: SignalSpec) -> str:
             identity,
             example.rate,
             example.background_offset,
+            example.background_site,
+            example.background_rate,
             example.perturbation,
             asdict(spec),
             _code_digest(),
@@ -152,5 +155,5 @@ def _code_digest() -> str:
     """Any change to the signal path invalidates the cache, so training never sees stale features."""
     runtime = Path(edge_runtime.__file__).parent
     sources = [*sorted(runtime.glob("signal/*.py")), *sorted(runtime.glob("readers/*.py"))]
-    sources += [Path(splice.__file__), Path(perturb.__file__)]
+    sources += [Path(splice.__file__), Path(perturb.__file__), Path(artifacts.__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -7,14 +7,19 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from edge_runtime.analysis.spec import EVENT_TASKS, Decision, ModelSpec
-from edge_train.datasets.example import CLINICAL, REST
+from edge_train.datasets.example import REST
+from edge_train.event_scoring import outcome
 from edge_train.predict import Prediction
 
 _FALSE_ALARMS_AN_HOUR = 0.5  # half the budget, to leave room for people unlike the training ones
 _CLINICAL_SPECIFICITY = 0.9
+_STRICT_ODDS = 2.0
+THRESHOLDS: list[float] = (1 / (1 + np.exp(-np.arange(-0.5, 5.1, 0.125)))).tolist()
 
 
-def default_decision(task: str) -> Decision:
+def default_decision(task: str, min_change: float = 0.0) -> Decision:
+    if task == "seizure" and min_change:
+        return at_threshold(Decision(min_seconds=10.0, min_change=min_change), 0.5)
     return Decision() if task == "screening" else Decision(min_seconds=10.0)
 
 
@@ -50,17 +55,27 @@ def _screening(decision: Decision, predictions: Sequence[Prediction]) -> Decisio
     )
 
 
+def at_threshold(decision: Decision, threshold: float) -> Decision:
+    """An event ends when the odds fall to a third of those that start one."""
+
+    def with_odds(factor: float) -> float:
+        return threshold * factor / (1 - threshold + threshold * factor)
+
+    strict = with_odds(_STRICT_ODDS) if decision.min_change else 0.0
+    return replace(decision, threshold=threshold, end_threshold=with_odds(1 / 3), strict_threshold=strict)
+
+
 def _events(spec: ModelSpec, predictions: Sequence[Prediction]) -> Decision:
-    """The lowest threshold that is quiet enough on both clinical background and resting signal."""
-    clinical = [p.probabilities[p.item.labels == 0, 1] for p in predictions if p.item.example.kind == CLINICAL]
-    background = np.concatenate([[0.0], *clinical])
+    """The lowest threshold that is quiet enough on ordinary EEG; without any, on the patients' other epochs."""
     rest = [p for p in predictions if p.item.example.kind == REST]
+    if not rest:
+        background = [p.probabilities[p.item.labels == 0, 1] for p in predictions]
+        lowest = np.nanquantile(np.concatenate([[0.0], *background]), _CLINICAL_SPECIFICITY)
+        return at_threshold(spec.decision, float(np.clip(lowest, 0.3, 0.98)))
     hours = sum(p.tally().seconds_used for p in rest) / 3600
-    lowest = float(np.clip(np.nanquantile(background, _CLINICAL_SPECIFICITY), 0.3, 0.98))
-    for threshold in np.linspace(lowest, 0.99, 40).tolist():
-        # An event ends when the odds fall to a third of those that start one.
-        decision = replace(spec.decision, threshold=threshold, end_threshold=threshold / (3 - 2 * threshold))
-        alarms = sum(len(p.tally(replace(spec, decision=decision)).detector.events) for p in rest)
-        if alarms <= _FALSE_ALARMS_AN_HOUR * hours:
+    for threshold in THRESHOLDS:
+        decision = at_threshold(spec.decision, threshold)
+        loud = [p for p in rest if (p.probabilities[:, 1] >= threshold).any()]
+        if sum(outcome(p, decision).false_alarms for p in loud) <= _FALSE_ALARMS_AN_HOUR * hours:
             break
     return decision

@@ -28,12 +28,14 @@ def _limits(examples: Sequence[Example], task: str) -> list[str]:
     limits = []
     if task == "screening":
         if len({example.site for example in examples}) == 1:
-            limits.append("The data come from one site. Nothing shows that the figures hold anywhere else.")
+            limits.append("The figures come from one site. No patient from elsewhere has been tested.")
         if any(example.credit == zenodo.CREDIT and example.site == "guinea-bissau" for example in examples):
             limits.append(
                 "Diagnosis is confounded with recording day: nearly all people with epilepsy were recorded on "
-                "one day, and only controls started with eyes open. Part of any score is the day, not the person."
+                "one day, and only controls started with eyes open. The day alone predicts the label as well as "
+                "a model does, so part of any score may be the day, not the person."
             )
+        limits.append("It reads band energies and connectivity at rest, and does not look for spikes.")
         share = sum(example.label == 1 for example in examples) / len(examples)
         limits.append(
             f"The probability assumes that {share:.0%} of those screened have epilepsy, as in training. "
@@ -44,13 +46,13 @@ def _limits(examples: Sequence[Example], task: str) -> list[str]:
     seizures = [seizure for example in examples if example.kind == CLINICAL for seizure in example.seizures]
     if seizures and all(seizure.start == 0 for seizure in seizures):
         limits.append(
-            "It learned from short clips that start with their seizure. Their other EEG is mostly just after a "
-            "seizure, so they cannot show a false-alarm rate in clinical monitoring, in sleep or during movement, "
-            "nor detection delay, prediction or seizure types."
+            "It learned from short clips that start with their seizure. They hold no sleep, so sleep is "
+            "untested, and they cannot show a false-alarm rate in long monitoring. Delay is measured on "
+            "semi-synthetic signal only."
         )
     if any(example.group for example in examples):
         limits.append(
             "No real EPOC seizure was available. EPOC figures come from clinical recordings reduced to the "
-            "EPOC's pairs, and from semi-synthetic mixtures of those with resting EPOC signal."
+            "EPOC's pairs, and from semi-synthetic mixtures of those with ordinary EEG."
         )
     return limits

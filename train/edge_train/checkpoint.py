@@ -2,20 +2,20 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
-from edge_runtime.analysis.spec import ModelSpec, from_plain, parse_spec
+from edge_runtime.analysis.spec import MODEL_FORMAT, ModelSpec, from_plain, parse_spec
 from edge_runtime.errors import InputError
 from edge_train.cache import feature_widths
 from edge_train.networks.base import Network, Shape
 from edge_train.networks.registry import NETWORKS, Ensemble
 from edge_train.recipe import Recipe
 
-CHECKPOINT_FORMAT = "1"
+CHECKPOINT_FORMAT = "2"  # adds keys to the recipe and the spec of format 1
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ def load_checkpoint(path: Path) -> Checkpoint:
         with safe_open(path, "pt") as file:
             metadata = file.metadata() or {}
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        if metadata.get("format") != CHECKPOINT_FORMAT:
-            raise InputError(f"it has format {metadata.get('format')}, and this release reads {CHECKPOINT_FORMAT}")
+        if metadata.get("format") not in ("1", CHECKPOINT_FORMAT):
+            raise InputError(f"it has format {metadata.get('format')}, and this release reads up to {CHECKPOINT_FORMAT}")
         recipe, spec = (
             from_plain(Recipe, json.loads(metadata["recipe"])),
-            parse_spec(json.loads(metadata["spec"])),
+            replace(parse_spec(json.loads(metadata["spec"])), format=MODEL_FORMAT),
         )
         network = Ensemble(new_network(recipe, spec) for _ in range(int(metadata["members"])))
         network.load_state_dict(tensors)

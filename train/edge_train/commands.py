@@ -7,14 +7,16 @@ import logging
 import shlex
 from pathlib import Path
 
+from edge_runtime.analysis.model import load_model
 from edge_runtime.analysis.spec import TASK_CLASSES
-from edge_runtime.cli.card_text import evaluation_lines, explanation_lines
+from edge_runtime.cli.card_text import evaluation_lines, explanation_lines, other_lab_lines
 from edge_runtime.cli.parsing import Command, positive
 from edge_runtime.errors import InputError
 from edge_train import workbench
 from edge_train.checkpoint import save_checkpoint
 from edge_train.fetching import RECORD_URL, fetch_record
 from edge_train.folds import SCHEMES
+from edge_train.other_labs import other_lab_figures
 from edge_train.presets import DEFAULT_PRESETS, PRESETS, choose_recipe
 from edge_train.study import Study, open_study
 
@@ -39,6 +41,7 @@ def fetch(parser: argparse.ArgumentParser) -> Command:
 def train(parser: argparse.ArgumentParser) -> Command:
     parser.epilog = "example:\n  edge-eeg train data/zenodo --model gatv2 --set hidden=16 --out runs/mine.safetensors"
     _add_study_arguments(parser)
+    _add_other_labs(parser)
     parser.add_argument("--out", type=Path, help="the checkpoint (default: runs/MODEL.safetensors)")
     parser.add_argument("--name", help="the model's name in results (default: the preset's)")
     parser.add_argument("--validate", action="store_true", help="measure the recipe first, for the model's card")
@@ -48,20 +51,31 @@ def train(parser: argparse.ArgumentParser) -> Command:
         study, (preset, *others) = _study(args)
         if others:
             raise InputError("train takes one --model")
+        if args.other_labs and not args.validate:
+            raise InputError("--other-labs is only scored, never trained on; add --validate, or leave it out")
         recipe = choose_recipe(preset, study.task, args.set)
         # Rebuilt from the options, because the folders' own names may identify a place or a person.
-        words = ["edge-eeg", "train", "DATA", "--task", study.task, "--model", preset, "--seed", str(study.seed)]
+        folders = ["DATA" + f"={weight:g}" * (weight != 1) for _, weight in args.data]
+        words = ["edge-eeg", "train", *folders, "--task", study.task, "--model", preset, "--seed", str(study.seed)]
         words += ["--rest", "REST"] * bool(args.rest) + [word for item in args.set for word in ("--set", item)]
         notes = {"command": shlex.join(words + ["--validate"] * args.validate), "configurations_tried": args.tried}
         path = args.out or Path("runs") / f"{preset}.safetensors"
         path.parent.mkdir(parents=True, exist_ok=True)
         evaluation = None
         if args.validate:
-            evaluation = workbench.evaluate(study, preset, [recipe], stress=study.task == "screening")
-            if "by_site" in evaluation.figures:
-                notes["cross_site"] = workbench.evaluate(study, preset, [recipe], scheme="cross-site").figures[
-                    "by_site"
-                ]
+            evaluation = workbench.evaluate(
+                study,
+                preset,
+                [recipe],
+                stress=study.task in _BUNDLED_TASKS,
+                other_labs=args.other_labs,
+                leave_sources_out=study.task == "seizure" and len({example.site for example in study.examples}) > 1,
+            )
+            if "left_out" in evaluation.figures:
+                notes["cross_site"] = evaluation.figures["left_out"]["patients"]
+            elif "by_site" in evaluation.figures:
+                crossed = workbench.evaluate(study, preset, [recipe], scheme="cross-site")
+                notes["cross_site"] = crossed.figures["by_site"]
             notes["explanations"] = workbench.explain(study, recipe)[0]
         save_checkpoint(workbench.train(study, args.name or preset, recipe, evaluation=evaluation, notes=notes), path)
         print(f"Wrote {path}. Next: edge-eeg export {shlex.quote(str(path))}")
@@ -73,19 +87,24 @@ def train(parser: argparse.ArgumentParser) -> Command:
 def evaluate(parser: argparse.ArgumentParser) -> Command:
     parser.epilog = (
         "examples:\n  edge-eeg evaluate data/zenodo --model gatv2 --model logistic --plots runs/plots\n"
-        "  edge-eeg evaluate data/zenodo --model logistic --grid weight_decay=0.01/0.1/1"
+        "  edge-eeg evaluate data/zenodo --model logistic --grid weight_decay=0.01/0.1/1\n"
+        "  edge-eeg evaluate data/zenodo --other-labs data/volunteers --robustness"
     )
     _add_study_arguments(parser)
+    _add_other_labs(parser)
     parser.add_argument("--scheme", choices=SCHEMES, default="kfold", help="lopo leaves one person out")
     parser.add_argument("--folds", type=int, default=5)
     parser.add_argument("--grid", action="append", default=[], metavar="KEY=A/B", help="a nested search (repeatable)")
     parser.add_argument("--shuffle-labels", action="store_true", help="a negative control: must fall to chance")
-    parser.add_argument("--robustness", action="store_true", help="count verdicts that flip under field conditions")
+    parser.add_argument("--robustness", action="store_true", help="measure again under field conditions")
+    parser.add_argument("--leave-sources-out", action="store_true", help="seizures: also train without each site in turn")
     parser.add_argument("--plots", type=Path, metavar="DIR", help="write ROC, confusion and calibration plots")
     parser.add_argument("--json", action="store_true", help="one line a model")
 
     def run(args: argparse.Namespace) -> int:
         study, presets = _study(args)
+        if study.task == "screening" and all(example.label == 0 for example in study.examples):
+            return _score_volunteers(study, args)
         study = study.shuffled() if args.shuffle_labels else study
         axes = [
             [f"{item.partition('=')[0]}={value}" for value in item.partition("=")[2].split("/")] for item in args.grid
@@ -97,7 +116,7 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
         first = None
         for name, candidates in recipes.items():
             result = workbench.evaluate(
-                study, name, candidates, scheme=args.scheme, folds=args.folds, stress=args.robustness
+                study, name, candidates, scheme=args.scheme, folds=args.folds, stress=args.robustness, other_labs=args.other_labs, leave_sources_out=args.leave_sources_out
             )
             if first is not None and result.figures["auroc_ci"]:
                 result.figures["delong"] = {"against": presets[0], **result.against(first)}
@@ -136,21 +155,47 @@ def explain(parser: argparse.ArgumentParser) -> Command:
     return run
 
 
+def _score_volunteers(study: Study, args: argparse.Namespace) -> int:
+    """A folder with no patients can fit nothing, but it can test a model that exists."""
+    for name in args.model or ["screening"]:
+        model = load_model("screening" if name == DEFAULT_PRESETS["screening"] else name)
+        found = {"schema": 1, "model": model.spec.name, "other_labs": other_lab_figures(model, study.examples)}
+        title = f"{model.spec.name}, as exported, on a folder that holds no patients"
+        print(json.dumps(found) if args.json else "\n".join([title, *other_lab_lines(found)]))
+    return 0
+
+
+def _add_other_labs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--other-labs",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="recordings from other labs, to score but never to train on (repeatable)",
+    )
+
+
 def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", type=Path, metavar="DATASET_DIR", help="Zenodo, BIDS, CHB-MIT, Siena, TUSZ or a manifest"
+        "data", nargs="+", type=_weighted, metavar="DATASET_DIR[=WEIGHT]", help="Zenodo, BIDS, CHB-MIT, Siena, TUSZ or a manifest; several are trained on together"
     )
     parser.add_argument("--model", action="append", metavar="NAME", help=f"a preset: {', '.join(PRESETS)}")
     parser.add_argument("--task", choices=TASK_CLASSES, help="default: screening or seizure, by the data's labels")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change the preset (repeatable)"
     )
-    parser.add_argument("--rest", type=Path, metavar="DIR", help="resting EPOC recordings, to join seizure data")
+    parser.add_argument("--rest", type=Path, metavar="DIR", help="ordinary EEG to join seizure data, whatever its labels")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--cache", type=Path, metavar="DIR", help="features and finished folds (default: ~/.cache/edge-eeg)"
     )
     parser.add_argument("--jobs", type=positive, default=-1, help="parallel processes (default: one a core)")
+
+
+def _weighted(text: str) -> tuple[Path, float]:
+    folder, mark, weight = text.rpartition("=")
+    return (Path(folder), positive(weight)) if mark and not Path(text).exists() else (Path(text), 1.0)
 
 
 def _study(args: argparse.Namespace) -> tuple[Study, list[str]]:
@@ -159,7 +204,7 @@ def _study(args: argparse.Namespace) -> tuple[Study, list[str]]:
     # The bundled models' names stand for their presets.
     named = [name for name in args.model or () if name in _BUNDLED_TASKS]
     study = open_study(
-        args.data,
+        dict(args.data),
         args.task or next(iter(named), None),
         rest=args.rest,
         seed=args.seed,

@@ -41,9 +41,12 @@ def build_corpus(examples: Sequence[Example], task: str, spec: SignalSpec, cache
             continue
         labels = window_labels(task, example, features.starts, spec.epoch_seconds, by_person[example.person])
         items.append(Item(example, features, labels.astype(np.int8)))
+    return items
+
+
+def check_classes(items: Sequence[Item], task: str) -> None:
     if len({label for item in items for label in np.unique(item.labels)} - {DROPPED}) < 2:
         raise InputError(f"the data has usable signal for fewer than two classes of the {task} task; check --task")
-    return items
 
 
 def _features(example: Example, spec: SignalSpec, cache: Path) -> Cached | str:

@@ -30,13 +30,14 @@ _PROFILE_FLOOR = (0.5, 0.5, 0.5, 0.5, 100.0)  # a small or uniform training set 
 
 def fit(items: Sequence[Item], recipe: Recipe, task: str, seed: int, progress: bool = False) -> Checkpoint:
     signal = signal_spec(recipe, task)
-    spec = ModelSpec(recipe.network, task, TASK_CLASSES[task], signal, default_decision(task), _reference(items))
+    spec = ModelSpec(recipe.network, task, TASK_CLASSES[task], signal, default_decision(task, recipe.min_change), _reference(items))
     members, predictions = [], []
     if recipe.inner_folds:
         for index, held in enumerate(held_out_units([i.example for i in items], "kfold", recipe.inner_folds, seed)):
             training = [item for item in items if item.example.unit not in held]
             members.append(fit_network(training, recipe, spec, seed * 1000 + index + 1, progress))
             unseen = [item for item in items if item.example.unit in held and not item.example.perturbation]
+            unseen = [item for item in unseen if not item.example.background]
             predictions += [predict(Ensemble(members[-1:]), spec, item) for item in unseen]
         spec = replace(spec, decision=choose_decision(spec, predictions))
     if not recipe.ensemble:

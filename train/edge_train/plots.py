@@ -21,9 +21,12 @@ _EDGES_DRAWN = 15
 def evaluation_figure(table: Table, figures: Mapping[str, Any], classes: Sequence[str], title: str) -> Figure:
     """ROC curves, the confusion matrix and, with two classes, calibration."""
     binary = len(classes) == 2
-    figure = Figure(figsize=(12 if binary else 10, 4.2), layout="constrained")
+    curves = "curve" in figures
+    figure = Figure(figsize=((12 if binary else 10) + 4 * curves, 4.2), layout="constrained")
     figure.suptitle(f"{title}: held-out people, one score a {figures['unit']}", parse_math=False)
-    roc, confusion, *rest = figure.subplots(1, 3 if binary else 2)
+    roc, confusion, *rest = figure.subplots(1, 2 + binary + curves)
+    if curves:
+        _detection_curves(rest.pop(), figures)
     for label in [1] if binary else np.unique(table.labels):
         false, true, _ = roc_curve(table.labels == label, table.probabilities[:, label])
         roc.plot(false, true, label=classes[label])
@@ -51,6 +54,22 @@ def evaluation_figure(table: Table, figures: Mapping[str, Any], classes: Sequenc
     for axes in (roc, *rest):
         axes.plot([0, 1], [0, 1], ":", color="grey")
     return figure
+
+
+def _detection_curves(axes: Axes, figures: Mapping[str, Any]) -> None:
+    for name, style, rule in (("curve", "-", ""), ("curve_without_baseline", ":", ", no baseline")):
+        for key, colour, kind in (("caught", _BLUE, "real"), ("semi_synthetic_caught", _ORANGE, "semi-synthetic")):
+            points = [(p["false_alarms_per_hour"], p[key]) for p in figures.get(name, ())]
+            if points := [point for point in points if None not in point]:
+                axes.plot(*zip(*points, strict=True), style, color=colour, label=kind + rule)
+    classical = figures["gotman"]["events"]
+    if {"rest", "semi-synthetic"} <= classical.keys():
+        point = classical["rest"]["false_alarms_per_hour"], classical["semi-synthetic"]["sensitivity"]
+        axes.plot(*point, "s", color=_ORANGE, label="Gotman 1982, semi-synthetic")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="false alarms an hour", ylabel="seizures caught", title="By event", xlim=(0, None), ylim=(0, 1))
+    axes.legend(loc="lower right", fontsize="small")
 
 
 def cohort_figure(maps: Mapping[str, Floats], nodes: Sequence[str]) -> Figure:

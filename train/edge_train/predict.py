@@ -24,12 +24,14 @@ class Prediction:
     item: Item
     probabilities: Floats  # usable epochs x classes; NaN where too few of the chosen nodes are sound
     spec: ModelSpec
+    bands: Floats | None = None  # for a baseline: usable epochs x all of the spec's nodes x bands
 
     def tally(self, spec: ModelSpec | None = None, part: slice = slice(None)) -> Tally:
         features, tally = self.item.features, Tally(spec or self.spec)
         scored = np.isfinite(self.probabilities[part, 0])
         profile = np.tile(features.profile, (int(scored.sum()), 1))
-        tally.add(features.epochs, features.starts[part][scored], self.probabilities[part][scored], profile)
+        bands = None if self.bands is None else self.bands[part][scored]
+        tally.add(features.epochs, features.starts[part][scored], self.probabilities[part][scored], profile, bands)
         return tally
 
 
@@ -43,8 +45,13 @@ def inputs_of(item: Item, spec: SignalSpec, only: Sequence[str] | None = None) -
 
 @torch.no_grad()
 def predict(network: Ensemble, spec: ModelSpec, item: Item, only: Sequence[str] | None = None) -> Prediction:
-    parts = [np.zeros((0, len(spec.classes)), np.float32)]
+    parts, bands = [np.zeros((0, len(spec.classes)), np.float32)], None
+    if spec.task == "seizure" and len(item.features.starts):
+        bands = np.concatenate([rows["bands"].copy() for rows in item.features.blocks()])
+        bands[:, ~np.isin(spec.signal.nodes, only or spec.signal.nodes)] = np.nan
+        # Nodes that are masked throughout would cost time and change nothing.
+        only = np.array(spec.signal.nodes)[np.isfinite(bands[..., 0]).any(axis=0)].tolist() or only
     for inputs in inputs_of(item, spec.signal, only):
         absent = (inputs[2].amax(-1) == 0).numpy() * np.uint16(Fault.ABSENT)
         parts.append(np.where(is_usable(absent, spec.signal.quality)[:, None], network(*inputs)[0].numpy(), np.nan))
-    return Prediction(item, np.concatenate(parts), spec)
+    return Prediction(item, np.concatenate(parts), spec, bands)

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from edge_runtime.analysis.spec import from_plain
 from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import LONGITUDINAL_PAIRS
-from edge_runtime.signal.frontend import SignalSpec
+from edge_runtime.signal.frontend import AVERAGE, SignalSpec
 from edge_runtime.signal.quality import QualityRules
 from edge_train.networks.registry import NETWORKS
 from edge_train.recipe import Recipe
@@ -24,13 +24,15 @@ PRESETS = {
         heads=2,
         pooling="sum",
         electrode_weights=True,
-        steps=80,
+        steps=160,
         batch=16,
         bag=8,
         gain=0.3,
-        drop_nodes=0.3,
+        drop_nodes=0.5,
+        day_shift=0.5,
         inner_folds=4,
         ensemble=True,
+        reference=AVERAGE,
     ),
     "gatv2-paper": Recipe(
         "gatv2",
@@ -89,7 +91,11 @@ DEFAULT_PRESETS = {
 }
 
 # A seizure swings far more than resting EEG, and muscle may swamp some pairs while others show it.
-_SEIZURE_QUALITY = QualityRules(4000.0, max_ignored_nodes=len(LONGITUDINAL_PAIRS), min_nodes=4, ignore_any_fault=True)
+_SEIZURE_QUALITY = QualityRules(
+    4000.0, max_ignored_nodes=len(LONGITUDINAL_PAIRS), min_nodes=4, ignore_any_fault=True, head_test=True
+)
+_BRIDGE_SECONDS = 0.125  # docs/exams.md gives the measurement
+_AVERAGE_QUALITY = QualityRules(ignore_swings=True, max_common_ratio=8.0, head_test=True)
 
 
 def choose_recipe(name: str, task: str, settings: Sequence[str] = ()) -> Recipe:
@@ -121,7 +127,10 @@ def signal_spec(recipe: Recipe, task: str) -> SignalSpec:
         node_features=recipe.node_features,
         edge_features=recipe.edge_features,
         ica_components=recipe.ica_components,
+        bridge_seconds=_BRIDGE_SECONDS,
     )
+    if task == "screening" and recipe.reference == AVERAGE:
+        return replace(spec, reference=AVERAGE, min_derived_nodes=_AVERAGE_QUALITY.min_nodes, quality=_AVERAGE_QUALITY)
     if task == "screening":
-        return spec
+        return replace(spec, reference=recipe.reference, quality=QualityRules(head_test=True))
     return replace(spec, nodes=LONGITUDINAL_PAIRS, min_derived_nodes=4, quality=_SEIZURE_QUALITY)

@@ -11,8 +11,9 @@ from edge_runtime.analysis.spec import EVENT_TASKS
 from edge_runtime.arrays import Array, Floats
 from edge_runtime.errors import InputError
 from edge_train import metrics
-from edge_train.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC
-from edge_train.labels import DROPPED, PREICTAL_SECONDS
+from edge_train.datasets.example import CLINICAL
+from edge_train.event_scoring import by_kind, outcome
+from edge_train.labels import DROPPED
 from edge_train.predict import Prediction
 
 Figures = dict[str, Any]
@@ -98,37 +99,5 @@ def figures(predictions: Sequence[Prediction]) -> Figures:
             counts = result["confusion"][label]
             result[f"{name}_ci"] = metrics.wilson_interval(counts[label], sum(counts))
     if spec.task in EVENT_TASKS:
-        by_kind = {
-            kind: [p for p in predictions if p.item.example.kind == kind] for kind in (CLINICAL, REST, SEMI_SYNTHETIC)
-        }
-        result["events"] = {kind: _event_figures(own) for kind, own in by_kind.items() if own}
+        result["events"] = by_kind(map(outcome, predictions))
     return result
-
-
-def _event_figures(predictions: Sequence[Prediction]) -> Figures:
-    """A seizure is caught when an event overlaps it; for prediction, the minute before it."""
-    seizures, false_alarms, quiet_seconds, delays = 0, 0, 0.0, []
-    for prediction in predictions:
-        tally, item = prediction.tally(), prediction.item
-        spans = [(s.start, s.end) for s in item.example.seizures]
-        targets = (
-            [(start - PREICTAL_SECONDS, start) for start, _ in spans] if prediction.spec.task == "prediction" else spans
-        )
-        seizures += len(targets)
-        for start, end in targets:
-            raised = [event.raised or 0.0 for event in tally.detector.events if event.start < end and event.end > start]
-            delays += [min(raised) - start] if raised else []
-        false_alarms += sum(
-            not any(event.start < end and event.end > start for start, end in [*spans, *targets])
-            for event in tally.detector.events
-        )
-        quiet_seconds += tally.seconds_used * float((item.labels == 0).sum()) / max(1, len(item.labels))
-    return {
-        "seizures": seizures,
-        "caught": len(delays),
-        "sensitivity": len(delays) / seizures if seizures else None,
-        "median_delay_seconds": float(np.median(delays)) if delays else None,
-        "false_alarms": false_alarms,
-        "background_hours": quiet_seconds / 3600,
-        "false_alarms_per_hour": false_alarms / quiet_seconds * 3600 if quiet_seconds else None,
-    }

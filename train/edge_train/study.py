@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -15,11 +15,11 @@ from tqdm.auto import tqdm
 from edge_runtime.errors import InputError
 from edge_train.cache import default_folder
 from edge_train.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from edge_train.corpus import Item, build_corpus
-from edge_train.datasets.discover import discover
+from edge_train.corpus import Item, build_corpus, check_classes
+from edge_train.datasets.artifacts import MIXED
 from edge_train.datasets.example import Example
 from edge_train.datasets.perturb import REREFERENCE
-from edge_train.datasets.splice import with_rest
+from edge_train.datasets.sources import join_sources
 from edge_train.fitting import fit
 from edge_train.folds import held_out_units
 from edge_train.predict import Prediction, predict
@@ -28,7 +28,7 @@ from edge_train.recipe import Recipe
 from edge_train.scoring import score_table, table_auroc
 
 _SEARCH_FOLDS = 3
-_FITTING_CODE = ("batches.py", "calibration.py", "fitting.py", "folds.py", "predict.py", "networks/*.py")
+_FITTING_CODE = ("batches.py", "calibration.py", "fitting.py", "folds.py", "event_scoring.py", "predict.py", "networks/*.py")
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,14 @@ class Study:
         return build_corpus(examples, self.task, signal_spec(recipe, self.task), self.cache / "features", self.jobs)
 
     def training_items(self, recipe: Recipe) -> list[Item]:
-        return self.items(recipe) + (self.items(recipe, REREFERENCE) if recipe.rereference else [])
+        items = self.items(recipe) + (self.items(recipe, REREFERENCE) if recipe.rereference else [])
+        check_classes(items, self.task)
+        if recipe.artifacts:
+            items += self.only(lambda example: not example.background).items(recipe, MIXED)
+        return items
+
+    def only(self, wanted: Callable[[Example], bool]) -> "Study":
+        return replace(self, examples=[example for example in self.examples if wanted(example)])
 
     def shuffled(self) -> "Study":
         """The same people with their labels dealt out at random: any model must fall to chance."""
@@ -66,7 +73,26 @@ class Study:
         return replace(self, examples=[replace(example, label=dealt[example.person]) for example in self.examples])
 
     def train(self, recipe: Recipe) -> Checkpoint:
-        return load_checkpoint(_fitted(self.training_items(recipe), recipe, self.task, self.seed, self.cache, True))
+        items = self.training_items(recipe)
+        return load_checkpoint(_fitted(items, recipe, self.task, self.seed, self.cache, True))
+
+    def without_each_source(self, recipe: Recipe) -> dict[str, list[Prediction]]:
+        """Each site's recordings, scored by a model that saw neither them nor any mixture made from them.
+
+        A site of patients is tested with its mixtures too. The only such site cannot be left out.
+        """
+        items = self.training_items(recipe)
+        with_seizures = {example.site for example in self.examples if example.seizures}
+        sites = sorted(site for site in {example.site for example in self.examples} if with_seizures - {site})
+        rests = [[i for i in items if site not in (i.example.site, i.example.background_site)] for site in sites]
+        work = Parallel(self.jobs, return_as="generator")(
+            delayed(_fitted)(rest, recipe, self.task, self.seed, self.cache) for rest in rests
+        )
+        found = {}
+        for site, path in zip(sites, tqdm(work, "Sources", len(sites), mininterval=1), strict=True):
+            own = [item for item in items if item.example.site == site and not item.example.perturbation]
+            found[site] = Fold(load_checkpoint(path), {item.example.unit for item in own}).predict(own)
+        return found
 
     def folds(
         self, candidates: Sequence[Recipe], scheme: str = "kfold", count: int = 5, fit_seed: int = 0
@@ -89,7 +115,7 @@ class Study:
 
 
 def open_study(
-    data: Path,
+    data: Path | Sequence[Path] | Mapping[Path, float],
     task: str | None = None,
     *,
     rest: Path | None = None,
@@ -97,13 +123,13 @@ def open_study(
     cache: Path | None = None,
     jobs: int = -1,
 ) -> Study:
-    """`rest` is a folder of resting EPOC recordings to join a seizure data set."""
-    examples = discover(data)
-    task = task or ("screening" if any(example.label is not None for example in examples) else "seizure")
-    if rest is not None:
-        if task != "seizure":
-            raise InputError("--rest belongs to the seizure task; leave it out")
-        examples = with_rest(examples, discover(rest), seed)
+    """`data` is a folder, several, or several with their weights in training.
+
+    For seizures, a folder with none is ordinary EEG; `rest` names one more such folder.
+    """
+    folders = [data] if isinstance(data, str | Path) else data
+    weights = {Path(own): folders[own] if isinstance(folders, Mapping) else 1.0 for own in folders}
+    examples, task = join_sources(weights, task, rest, seed)
     return Study(examples, task, seed, cache or default_folder(), jobs)
 
 
@@ -140,7 +166,7 @@ def _fitted(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder:
         example = item.example
         digest.update(
             repr(
-                (item.features.path.name, example.person, example.unit, example.site, example.kind, example.day)
+                (item.features.path.name, example.person, example.unit, example.site, example.kind, example.day, example.weight)
             ).encode()
         )
         digest.update(item.labels.tobytes())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,11 @@ from edge_train.card import build_card
 from edge_train.checkpoint import Checkpoint
 from edge_train.cohort import cohort_figures, mean_maps
 from edge_train.datasets.example import CLINICAL
+from edge_train.detection import detection_figures, left_out_figures, outside_figures, stress_figures
 from edge_train.faithfulness import explained_cases, faithfulness
 from edge_train.metrics import delong
+from edge_train.datasets.discover import discover
+from edge_train.other_labs import other_lab_figures
 from edge_train.recipe import Recipe
 from edge_train.robustness import robustness
 from edge_train.scoring import Table, figures, score_table
@@ -56,8 +60,20 @@ def evaluate(
     scheme: str = "kfold",
     folds: int = 5,
     stress: bool = False,
+    other_labs: Sequence[Path] = (),
+    leave_sources_out: bool = False,
 ) -> Evaluation:
-    """Cross-validate by person. Several `candidates` make it a nested search."""
+    """Cross-validate by person. Several `candidates` make it a nested search.
+
+    The folders `other_labs` are only scored, by the first candidate fitted to all of `study`.
+    """
+    if stress and study.task not in ("screening", "seizure"):
+        raise InputError("--robustness belongs to the screening and seizure tasks; leave it out")
+    if leave_sources_out and study.task != "seizure":
+        raise InputError("--leave-sources-out belongs to the seizure task; for screening use --scheme cross-site")
+    outside = [example for folder in other_labs for example in discover(folder)]
+    if {example.path.resolve() for example in outside} & {example.path.resolve() for example in study.examples}:
+        raise InputError("the other labs' folder shares recordings with the training data; give one that does not")
     fitted = study.folds(candidates, scheme, folds)
     predictions = study.predictions(fitted)
     result = {
@@ -83,10 +99,17 @@ def evaluate(
     if study.task in EVENT_TASKS:
         clinical = replace(study, examples=[example for example in study.examples if example.kind == CLINICAL])
         found["epoc_pairs"] = figures(clinical.predictions(fitted, only=EPOC_PAIRS))
+    if study.task == "seizure":
+        found |= detection_figures(study, predictions)
+    if leave_sources_out:
+        found["left_out"] = left_out_figures(study, candidates[0])
     if stress:
-        if study.task != "screening":
-            raise InputError("--robustness belongs to the screening task; leave it out")
-        found["robustness"] = robustness(study, fitted, predictions)
+        screening = study.task == "screening"
+        found["robustness"] = robustness(study, fitted, predictions) if screening else stress_figures(study, fitted)
+    if outside and study.task == "seizure":
+        found["outside"] = outside_figures(study.train(candidates[0]), replace(study, examples=outside))
+    elif outside:
+        found["other_labs"] = other_lab_figures(study.train(candidates[0]), outside, study)
     return Evaluation(found, score_table(predictions))
 
 

@@ -50,7 +50,8 @@ function showStream(text, good) {
   $("start").disabled = !good;
 }
 
-function showElectrodes(electrodes) {
+function showElectrodes(sensors, reference) {
+  const electrodes = [...sensors, { name: "REF", point: [0, 45], state: reference }];
   const shape = (tag, attributes, ...children) => {
     const node = document.createElementNS($("head").namespaceURI, tag);
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -61,7 +62,8 @@ function showElectrodes(electrodes) {
     electrodes.map(({ name, point, state }) =>
       shape("g", { class: state, transform: `translate(${point})` },
         shape("rect", { x: -13, y: -12, width: 26, height: 24 }), shape("text", { y: 3.5 }, name))));
-  const named = (state) => electrodes.filter((own) => own.state === state).map((own) => own.name).join(", ");
+  if (reference === "dry") return update("advice", words.fit_reference);
+  const named = (state) => sensors.filter((own) => own.state === state).map((own) => own.name).join(", ");
   const state = ["dry", "noisy", "unknown"].find(named) ?? "good";
   update("advice", say(state === "dry" ? "fit_wet" : `fit_${state}`, { names: named(state) }));
 }
@@ -133,7 +135,7 @@ async function poll() {
     const state = await ask("/api/state");
     showStream(words[`stream_${state.stream}`] ?? words.stream_waiting, state.stream === "connected");
     $("storage").hidden = !state.storage_failed;
-    showElectrodes(state.electrodes);
+    showElectrodes(state.electrodes, state.reference);
     showRecording(state.exam);
     showResult(state.exam ?? state.last, Boolean(state.exam));
     drawTraces($("traces"), state.electrodes.map((own) => own.name), state.traces);

@@ -34,6 +34,10 @@ class Example:
     clock: float | None = None  # the start, in seconds on a clock shared by the person's recordings
     credit: str = ""
     perturbation: str = ""  # see `perturb`
+    source: str = ""  # the folder that it came from
+    weight: float = 1.0  # its source's share in training
+    background_site: str = ""
+    background_rate: float | None = None
 
     @property
     def unit(self) -> str:

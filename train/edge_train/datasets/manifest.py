@@ -22,6 +22,7 @@ def load(root: Path) -> list[Example]:
             row.get("site", ""),
             class_of(row["label"], table) if row.get("label") else None,
             day=row.get("day", ""),
+            credit=row.get("credit", ""),
             rate=number(row["rate"], table) if row.get("rate") else None,
         )
         known = examples.setdefault(path, example)

@@ -5,35 +5,77 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import resample_poly
 
+from edge_runtime.arrays import Floats
 from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.chunks import Chunk
+from edge_train.datasets.artifacts import ARTIFACTS, MIXED, STRETCH_SECONDS, artifact_stretch
 
-STRESSES = ("gain-20%", "gain+20%", "one-dead-electrode", "two-dead-electrodes", "mains-hum")
+GAINS = {"gain-20%": 0.8, "gain+20%": 1.2, "gain-x0.5": 0.5, "gain-x2": 2.0, "gain-x3": 3.0}
+_HUMS_HZ = {"mains-hum": 50, "mains-hum-60": 60}
+_DEAD = {"one-dead-electrode": 1, "two-dead-electrodes": 2}
+_REFERENCES = {"average-reference": (), "temporal-reference": ("T7", "T8"), "parietal-reference": ("P7", "P8")}
+_REFERENCE_NOISE_MICROVOLTS = {"reference-noise-15uV": 15, "reference-noise-50uV": 50}
+_FASTER_SOURCE = "256-hz-source"
+STRESSES = ("gain-20%", "gain+20%", *_DEAD, *_HUMS_HZ, *_REFERENCES, *_REFERENCE_NOISE_MICROVOLTS, _FASTER_SOURCE)
 REREFERENCE = "rereference"
-_HUM_HZ, _HUM_MICROVOLTS = 50, 50
+_HUM_MICROVOLTS = 50
 
 
 def perturbed(recording: Recording, name: str, key: str) -> Recording:
     """`key` seeds the choices, so that each recording always gets the same ones."""
-    random = np.random.default_rng(zlib.crc32(key.encode()))
-    order = random.permutation(len(recording.layout.channels))
+    random, layout = np.random.default_rng(zlib.crc32(key.encode())), recording.layout
+    order = random.permutation(len(layout.channels))
     phases, shift = random.uniform(0, 2 * np.pi, (len(order), 1)), random.uniform(-0.3, 0.3)
+    noise = pink_noise(random, round(600 * layout.rate), layout.rate) if name in _REFERENCE_NOISE_MICROVOLTS else None
 
     def read(_: Recording) -> Iterator[Chunk]:
         level = None  # each channel's offset, which is left as it is
         for chunk in recording.chunks():
-            signal = chunk.microvolts.copy()
+            signal, index = chunk.microvolts.copy(), np.arange(chunk.first, chunk.end)
             level = np.nan_to_num(signal[:, :1]) if level is None else level
-            if name.startswith("gain"):
-                signal = level + (signal - level) * (0.8 if "-" in name else 1.2)
-            elif "dead" in name:
-                signal[order[: 1 if name.startswith("one") else 2]] = 0
-            elif name == "mains-hum":
-                time = np.arange(chunk.first, chunk.end) / recording.layout.rate
-                signal += _HUM_MICROVOLTS * np.sin(2 * np.pi * _HUM_HZ * time + phases)
+            if name in GAINS:
+                signal = level + (signal - level) * GAINS[name]
+            elif name in _DEAD:
+                signal[order[: _DEAD[name]]] = 0
+            elif name in _HUMS_HZ:
+                signal += _HUM_MICROVOLTS * np.sin(2 * np.pi * _HUMS_HZ[name] * index / layout.rate + phases)
+            elif name in _REFERENCES:
+                rows = [row for row, own in enumerate(layout.channels) if own.electrode in _REFERENCES[name]]
+                signal -= np.nan_to_num(signal[rows or slice(None)]).mean(axis=0)
+            elif name in (*ARTIFACTS, MIXED):
+                stretch, place = np.divmod(index, round(STRETCH_SECONDS * layout.rate))
+                for own in np.unique(stretch).tolist():
+                    added = artifact_stretch(name, layout, zlib.crc32(key.encode()), own)
+                    signal[:, stretch == own] += added[:, place[stretch == own]]
+            elif noise is not None:
+                signal += _REFERENCE_NOISE_MICROVOLTS[name] * noise[index % len(noise)]
             else:
                 signal -= shift * (signal[order[0]] - level[order[0]])
             yield replace(chunk, microvolts=signal)
 
-    return Recording(recording.format, recording.layout, recording.signals, read)
+    if name == _FASTER_SOURCE:
+        return Recording(recording.format, replace(layout, rate=2 * layout.rate), (), lambda _: _doubled(recording))
+    return Recording(recording.format, layout, recording.signals, read)
+
+
+def pink_noise(random: np.random.Generator, samples: int, rate: float) -> Floats:
+    """1/f power from 0.5 Hz up, with an RMS of 1."""
+    hertz = np.fft.rfftfreq(samples, 1 / rate)
+    noise = np.fft.irfft(np.fft.rfft(random.standard_normal(samples)) / np.sqrt(np.maximum(hertz, 0.5)), samples)
+    return np.asarray(noise / noise.std())
+
+
+def _doubled(recording: Recording) -> Iterator[Chunk]:
+    """Each stretch between gaps at twice the rate, resampled whole so that it has no seams."""
+    runs: list[list[Chunk]] = []
+    for chunk in recording.chunks():
+        if not runs or runs[-1][-1].end != chunk.first:
+            runs.append([])
+        runs[-1].append(chunk)
+    for run in runs:
+        signal, marks = (np.concatenate([getattr(own, name) for own in run], 1) for name in ("microvolts", "marks"))
+        level = np.nan_to_num(signal[:, :1])
+        faster = level + resample_poly(signal - level, 2, 1, axis=1, padtype="edge")
+        yield Chunk(2 * run[0].first, faster, marks.repeat(2, axis=1))

@@ -1,7 +1,7 @@
-"""Semi-synthetic EPOC recordings: a patient's clip added to someone else's resting EPOC signal.
+"""Semi-synthetic recordings: a patient's clip added to someone else's ordinary EEG, or put after their own.
 
-Without them, a model trained on resting EPOC signal could learn that this headset never shows
-a seizure. Clips without a seizure are mixed in too, so that a mixture alone is no sign of one.
+Without them, a model could learn that a source or a montage never shows a seizure. Clips without a seizure
+are mixed in too, so that a mixture alone is no sign of one.
 """
 
 from collections import defaultdict
@@ -18,70 +18,112 @@ from edge_runtime.errors import InputError
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import Recording, array_recording
 from edge_runtime.signal.chunks import Layout
-from edge_runtime.signal.electrodes import EPOC_PAIRS, Channel
+from edge_runtime.signal.electrodes import EPOC_PAIRS, LONGITUDINAL_PAIRS, Channel
 from edge_runtime.signal.filtering import RATE_HZ
 from edge_runtime.signal.montage import derive_montage
-from edge_train.datasets.example import REST, SEMI_SYNTHETIC, Example, Seizure
+from edge_train.datasets.example import SEMI_SYNTHETIC, Example, Seizure
 
-LEAD_SECONDS = 20  # of background alone, so that detection delay can be measured
+LEAD_SECONDS = 40  # of background alone: enough for a baseline, and to measure the delay
+OWN = "own background"
 _MAX_CLIP_SECONDS = 240
+_MIN_OWN_SECONDS = 20
 _EPOC_BAND_HZ = (0.2, 43.0)
 _EPOC_STEP_MICROVOLTS = 16000 / 31200
+_LOUDEST_MICROVOLTS = 20.0  # RMS. A clip already holds a background, and a louder second one would bury it
 
 
 def with_rest(clinical: Sequence[Example], rest: Sequence[Example], seed: int) -> list[Example]:
-    """Deal the resting people out to the patients, and mix each clip with its own patient's share."""
+    """Deal each site's people out to the patients, and mix each clip with one recording of its patient's share."""
     random = np.random.default_rng(seed)
-    patients = sorted({example.person for example in clinical})
-    people = random.permutation(sorted({example.person for example in rest})).tolist()
-    owner = {person: patients[index % len(patients)] for index, person in enumerate(people)}
-    dealt = [replace(example, kind=REST, group=owner[example.person], seizures=()) for example in rest]
-    shares = defaultdict(list)
+    patients = random.permutation(sorted({example.unit for example in clinical})).tolist()
+    owner = {example.person: example.unit for example in clinical}
+    for site in sorted({example.site for example in rest}):
+        for person in random.permutation(sorted({e.person for e in rest if e.site == site})).tolist():
+            owner.setdefault(person, patients[len(owner) % len(patients)])
+    dealt = [replace(example, group=owner[example.person]) for example in rest]
+    shares: dict[str, dict[str, list[Example]]] = defaultdict(lambda: defaultdict(list))
     for example in dealt:
-        shares[example.group].append(example)
+        shares[example.group][example.site].append(example)
     mixed = []
     for example in clinical:
-        if share := shares[example.person]:
-            moved = tuple(
-                Seizure(s.start + LEAD_SECONDS, min(s.end, _MAX_CLIP_SECONDS) + LEAD_SECONDS, s.kind)
-                for s in example.seizures
-                if s.start < _MAX_CLIP_SECONDS - 10
-            )
-            background, offset = share[random.integers(len(share))].path, round(random.random(), 3)
-            mixed.append(
-                replace(
-                    example,
-                    kind=SEMI_SYNTHETIC,
-                    seizures=moved,
-                    background=background,
-                    background_offset=offset,
-                )
-            )
-    return [*clinical, *dealt, *sorted(mixed, key=lambda example: str(example.background))]
+        if sites := list(shares[example.unit].values()):
+            share = sites[random.integers(len(sites))]
+            background = share[random.integers(len(share))]
+            mixed.append(_spliced(example, background, background.site, round(random.random(), 3)))
+    mixed.sort(key=lambda example: str(example.background))
+    return [*clinical, *dealt, *mixed, *_after_own_background(clinical, random)]
+
+
+def _after_own_background(clinical: Sequence[Example], random: np.random.Generator) -> list[Example]:
+    """Only for clips that start with their seizure; other recordings have their own history."""
+    quiet = defaultdict(list)
+    for example in clinical:
+        if not example.seizures:
+            quiet[example.person].append(example)
+    return [
+        _spliced(example, own[random.integers(len(own))], OWN, 0.0)
+        for example in clinical
+        if example.seizures and example.seizures[0].start == 0 and (own := quiet[example.person])
+    ]
+
+
+def _spliced(example: Example, background: Example, site: str, offset: float) -> Example:
+    moved = tuple(
+        Seizure(s.start + LEAD_SECONDS, min(s.end, _MAX_CLIP_SECONDS) + LEAD_SECONDS, s.kind)
+        for s in example.seizures
+        if s.start < _MAX_CLIP_SECONDS - 10
+    )
+    return replace(
+        example,
+        kind=SEMI_SYNTHETIC,
+        seizures=moved,
+        background=background.path,
+        background_rate=background.rate,
+        background_site=site,
+        background_offset=offset,
+    )
 
 
 def open_example(example: Example) -> Recording:
     if example.background is None:
         return open_recording(example.path, example.rate)
-    clip, pairs = _epoc_pairs(example.path, example.rate, _MAX_CLIP_SECONDS)
-    background, _ = _epoc_pairs(example.background, None, 600)
-    if len(background) < len(EPOC_PAIRS):
-        raise InputError("its resting background lacks EPOC electrodes")
-    background = background[[EPOC_PAIRS.index(pair) for pair in pairs]]
+    clip = _pairs(example.path, example.rate, _MAX_CLIP_SECONDS)
+    background = _pairs(example.background, example.background_rate, 600)
+    pairs = [pair for pair in clip if pair in background]
+    if len(pairs) < 4:
+        raise InputError("it shares fewer than four pairs with its background")
+    front, back = (np.array([own[pair] for pair in pairs]) for own in (clip, background))
+    if example.background_site == OWN:
+        mixed = _joined(back, front)
+    else:
+        mixed = _added(back, front, example.background_offset, set(background) == set(EPOC_PAIRS))
+    return array_recording(mixed, Layout(tuple(Channel(*pair.split("-")) for pair in pairs), RATE_HZ))
+
+
+def _joined(background: Floats, clip: Floats) -> Floats:
+    """The background's end, which lies furthest from any seizure before it, with no step at the joint."""
+    if background.shape[1] < _MIN_OWN_SECONDS * RATE_HZ:
+        background = np.pad(background, ((0, 0), (_MIN_OWN_SECONDS * RATE_HZ, 0)), mode="reflect")
+    lead = background[:, -LEAD_SECONDS * RATE_HZ :]
+    lead = np.pad(lead, ((0, 0), (LEAD_SECONDS * RATE_HZ - lead.shape[1], 0)), mode="reflect")
+    return np.concatenate([lead, clip - clip[:, :1] + lead[:, -1:]], axis=1)
+
+
+def _added(background: Floats, clip: Floats, offset: float, epoc: bool) -> Floats:
     band = signal.butter(4, _EPOC_BAND_HZ, "bandpass", fs=RATE_HZ, output="sos")
     clip = np.pad(signal.sosfilt(band, clip - clip[:, :1]), ((0, 0), (LEAD_SECONDS * RATE_HZ, 0)))
     spare = background.shape[1] - clip.shape[1]
-    first = int(example.background_offset * max(0, spare))
-    background = np.pad(background, ((0, 0), (0, max(0, -spare))), mode="reflect")
-    mixed = np.round((clip + background[:, first : first + clip.shape[1]]) / _EPOC_STEP_MICROVOLTS)
-    channels = tuple(Channel(*pair.split("-")) for pair in pairs)
-    return array_recording(mixed * _EPOC_STEP_MICROVOLTS, Layout(channels, RATE_HZ))
+    first = int(offset * max(0, spare))
+    background = np.pad(background, ((0, 0), (0, max(0, -spare))), mode="reflect")[:, first : first + clip.shape[1]]
+    seconds = background[:, : background.shape[1] // RATE_HZ * RATE_HZ].reshape(len(background), -1, RATE_HZ)
+    mixed = clip + background * _LOUDEST_MICROVOLTS / max(_LOUDEST_MICROVOLTS, np.median(seconds.std(axis=-1)))
+    return np.asarray(np.round(mixed / _EPOC_STEP_MICROVOLTS) * _EPOC_STEP_MICROVOLTS if epoc else mixed)
 
 
 @lru_cache(maxsize=2)
-def _epoc_pairs(path: Path, rate: float | None, seconds: int) -> tuple[Floats, tuple[str, ...]]:
+def _pairs(path: Path, rate: float | None, seconds: int) -> dict[str, Floats]:
     recording = open_recording(path, rate)
-    montage = derive_montage(recording.layout.channels, EPOC_PAIRS, 4)
+    montage = derive_montage(recording.layout.channels, LONGITUDINAL_PAIRS, 4)
     source_rate = round(recording.layout.rate)
     parts = []
     for chunk in recording.chunks():
@@ -89,4 +131,4 @@ def _epoc_pairs(path: Path, rate: float | None, seconds: int) -> tuple[Floats, t
         if chunk.end >= seconds * source_rate:
             break
     pairs = np.concatenate(parts, axis=1)[:, : seconds * source_rate]
-    return signal.resample_poly(pairs, RATE_HZ, source_rate, axis=1, padtype="line"), montage.nodes
+    return dict(zip(montage.nodes, signal.resample_poly(pairs, RATE_HZ, source_rate, 1, padtype="line"), strict=True))

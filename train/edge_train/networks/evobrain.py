@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from edge_runtime.signal.features import SNAPSHOT_BINS
-from edge_train.networks.base import Encoding, Head, Shape, identity
+from edge_train.networks.base import Encoding, Head, Shape, identity, sound_nodes
 from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution
 from edge_train.networks.lstm_gcn import last_state
 from edge_train.recipe import Recipe
@@ -39,8 +39,20 @@ class EvoBrain(ConvolutionalNetwork):
         weakest = padded.topk(self.recipe.neighbours, dim=2).values[:, :, -1:]
         return edges * (edges >= weakest).to(edges.dtype)
 
+    def fit_scaler(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> None:
+        super().fit_scaler(self.levelled(nodes, mask), edges, mask)
+
+    def levelled(self, nodes: Tensor, mask: Tensor) -> Tensor:
+        """The log spectra less their mean over the sound nodes, where the recipe asks for that."""
+        if not self.recipe.level_free:
+            return nodes
+        width, sound = self.shape.node_width - self.extra_width, sound_nodes(mask)
+        level = (nodes[..., :width].mean(-1, keepdim=True) * sound).sum(1, keepdim=True)
+        level = level / sound.sum(1, keepdim=True).clamp(min=1)
+        return torch.cat([nodes[..., :width] - level, nodes[..., width:]], -1)
+
     def convolve(self, nodes: Tensor, edges: Tensor, mask: Tensor, reference: bool) -> Encoding:
-        spectra, extra = self.split_snapshots(self.scaled_nodes(nodes, mask))
+        spectra, extra = self.split_snapshots(self.scaled_nodes(self.levelled(nodes, mask), mask))
         hidden = last_state(self.node_gru, spectra)
         if self.join is not None:
             hidden = self.join(torch.cat([hidden, extra], -1))

@@ -1,0 +1,118 @@
+"""Could a head have made this signal? docs/models.md gives the rules and their cost on real recordings.
+
+Scalp EEG always has many sources, each heard by several neighbouring electrodes; it has power at every
+frequency; and it never repeats. Every test here ignores what all wires have in common, and the signal's scale.
+"""
+
+from collections import deque
+from functools import cache
+
+import numpy as np
+
+from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.signal.epochs import Windows
+from edge_runtime.signal.quality import Fault, bit
+
+_BAND_HZ = (2, 26)  # above drift, and under most muscle
+_MIN_WIRES = 6  # fewer cannot show several sources
+# In units of what chance gives independent wires. Noise stays under 1.8, and 999 in 1000 real epochs lie above 1.9.
+_MIN_SHARING, _MIN_OWN_SHARING = 1.85, 1.3
+_SMOOTHED_EPOCHS = 3
+_MIN_FLATNESS = 0.002  # median over mean power. Spike-and-wave has 0.006 or more, and a test wave under 0.0001
+_LOOP_SECONDS = 64
+_SNIPPET_SECONDS, _SNIPPET_POINTS = 0.25, 8
+_LOOP_LIKENESS = 0.1  # of a snippet's distance from its repeat, against the signal's own RMS in the band
+
+
+class HeadTest:
+    """Takes a recording's windows in order, since a loop shows only against the past."""
+
+    def __init__(self, bipolar: bool, step_seconds: float, loops: bool = True) -> None:
+        self._bipolar, self._step, self._loops = bipolar, step_seconds, loops
+        self._sharing: deque[float] = deque(maxlen=_SMOOTHED_EPOCHS)
+        self._last_start = -np.inf
+        self._snippets: Floats | None = None
+
+    def faults(self, windows: Windows, sound: Bools) -> Array:
+        """`Fault` bits for each epoch. `sound` is epochs x wires."""
+        signal = windows.microvolts
+        if not sound.all() or not np.abs(signal).max() < 1e7:
+            signal = np.where(np.abs(signal) < 1e7, signal, 0)
+        spectra, count = self._spectra(signal, sound, windows.rate), sound.sum(axis=1)
+        power = (spectra.real**2 + spectra.imag**2).sum(axis=1)
+        flatness = np.sort(power, axis=-1)[:, power.shape[-1] // 2] / (power.mean(axis=-1) + 1e-20)
+        no_head = (flatness < _MIN_FLATNESS) & (count > 1)
+        # Each hertz counts alike. Bin by bin, one strong source's chance dips would count for most.
+        by_hertz = power.reshape(len(power), _BAND_HZ[1] - _BAND_HZ[0], -1)
+        level = np.sqrt(by_hertz.mean(axis=-1) + 1e-20).repeat(by_hertz.shape[-1], axis=-1)
+        sharing = self._shared(spectra / level[:, None], sound)
+        for row, (start, own) in enumerate(zip(windows.starts.tolist(), sharing.tolist(), strict=True)):
+            if start - self._last_start > 1.5 * self._step:
+                self._sharing.clear()
+            self._last_start = start
+            if count[row] >= _MIN_WIRES:
+                self._sharing.append(own)
+                no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < _MIN_SHARING * len(self._sharing)
+        faults = bit(no_head, Fault.NO_HEAD)
+        if self._loops:
+            size = np.sqrt(2 * np.sort(power, axis=-1)[:, power.shape[-1] // 2] * power.shape[-1] / count.clip(1))
+            faults |= bit(self._repeats(signal[..., windows.margin :], windows.rate, size), Fault.LOOPED)
+        return faults
+
+    def _spectra(self, signal: Floats, sound: Bools, rate: float) -> Array:
+        samples = signal.shape[-1]
+        centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
+        low, high = (hertz * round(samples / rate) for hertz in _BAND_HZ)
+        spectra = np.fft.rfft(centred * _taper(samples), norm="forward")[..., low:high] * sound[..., None]
+        if not self._bipolar:
+            count = np.maximum(1, sound.sum(axis=1, dtype=np.float32))[:, None, None]
+            spectra -= spectra.sum(axis=1, keepdims=True) / count * sound[..., None]
+        return np.asarray(spectra)
+
+    def _shared(self, whitened: Array, sound: Bools) -> Floats:
+        """How far the wires are from being independent, beyond a reference and one source that all may hear.
+
+        Independent wires, whatever their gains, have equal eigenvalues in their matrix of partial correlations.
+        The reference and the one source each lower one eigenvalue, so the spread of the rest is measured.
+        """
+        parts = whitened.view(np.float32).astype(np.float64)
+        covariance = parts @ parts.swapaxes(1, 2)
+        wires, values = sound.shape[1], parts.shape[-1]
+        if wires < _MIN_WIRES:
+            return np.zeros(len(sound))
+        if not self._bipolar:  # stands for the reference, of which nothing is known
+            covariance += 1e4 * values * (sound[:, :, None] & sound[:, None, :])
+        precision = np.linalg.inv(covariance + 1e-6 * values * np.eye(wires))
+        scale = np.sqrt(np.abs(np.diagonal(precision, axis1=1, axis2=2)))
+        eigenvalues = np.linalg.eigvalsh(precision / scale[:, :, None] / scale[:, None, :])
+        spread = np.log(np.maximum(eigenvalues[:, 2:], 1e-3)).std(axis=1)
+        # A faulty wire adds an eigenvalue of 1, which thins the spread.
+        return np.asarray(spread * np.sqrt((wires - 2) * values) / np.maximum(1, sound.sum(axis=1) - 2))
+
+    def _repeats(self, signal: Floats, rate: float, size: Floats) -> Bools:
+        """Whether the stretch at a second's steepest step has been seen before, on every wire.
+
+        A repeat has its steepest steps in the same places, so one snippet a second stands for all of them.
+        """
+        second, seconds = round(rate), max(1, int(self._step))
+        offsets = np.round(np.linspace(0, _SNIPPET_SECONDS * rate, _SNIPPET_POINTS)).astype(int)
+        between = np.diff(signal[..., : seconds * second + offsets[-1] + 1], axis=1)
+        steps = np.abs(np.diff(between[..., : seconds * second + 1])).sum(axis=1)
+        places = steps.reshape(len(signal), seconds, second).argmax(axis=-1) + second * np.arange(seconds)
+        taken = between[np.arange(len(signal))[:, None, None], :, places[..., None] + offsets]
+        new = (taken - taken.mean(axis=2, keepdims=True)).reshape(len(signal) * seconds, -1)
+        known = new if self._snippets is None else np.concatenate([self._snippets, new])
+        self._snippets = known[-_LOOP_SECONDS:]
+        squares = np.vecdot(known, known)
+        distances = squares[-len(new) :, None] + squares - 2 * new @ known.T
+        age = np.arange(len(known) - len(new), len(known))[:, None] - np.arange(len(known))
+        limit = (_LOOP_LIKENESS * np.repeat(size, seconds)[:, None]) ** 2 * new.shape[1]
+        # Neighbouring seconds may hold the same step, a sample apart.
+        seen = (distances < limit) & (age > 1) & (age <= _LOOP_SECONDS) & (squares > 10 * limit)
+        return np.asarray(seen.reshape(len(signal), -1).any(axis=1))
+
+
+@cache
+def _taper(samples: int) -> Floats:
+    """Just enough to keep drift out of the band; a full Hann window would waste half of the samples."""
+    return (np.hanning(samples) ** 0.3).astype(np.float32)

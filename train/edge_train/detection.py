@@ -1,0 +1,99 @@
+"""A seizure model as users meet it: by event, by source, over thresholds, under stress and on sources it never saw."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from edge_train.calibration import THRESHOLDS, at_threshold
+from edge_train.checkpoint import Checkpoint
+from edge_train.datasets.artifacts import ARTIFACTS
+from edge_train.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC, Example
+from edge_train.datasets.splice import open_example
+from edge_train.event_scoring import Figures, Found, by_kind, by_source, outcome, totals
+from edge_train.gotman import gotman_events
+from edge_train.predict import Prediction, predict
+from edge_train.recipe import Recipe
+from edge_train.scoring import figures
+from edge_train.study import Fold, Study
+
+_GAINS = ("gain-x0.5", "gain-x3")
+_ARTIFACT_RECORDINGS = 60
+
+
+def detection_figures(study: Study, predictions: Sequence[Prediction]) -> Figures:
+    events = Parallel(study.jobs)(delayed(_gotman)(p.item.example) for p in predictions)
+    classical = [outcome(p, events=own) for p, own in zip(predictions, events, strict=True)]
+    return {
+        "by_source": by_source(map(outcome, predictions)),
+        **_curves(predictions),
+        "gotman": {"events": by_kind(classical), "by_source": by_source(classical)},
+    }
+
+
+def left_out_figures(study: Study, recipe: Recipe) -> Figures:
+    """Each source under a model, and a threshold, that owe nothing to it."""
+    found = study.without_each_source(recipe)
+    predictions = [p for own in found.values() for p in own]
+    return {
+        "by_source": {site: by_kind(map(outcome, own)) for site, own in found.items()},
+        "patients": {site: figures(own) for site, own in found.items() if any(p.item.example.seizures for p in own)},
+        **_curves(predictions),
+    }
+
+
+def stress_figures(study: Study, folds: Sequence[Fold]) -> Figures:
+    """Gains on every real recording, and each synthetic artifact on a sample of the ordinary ones."""
+    real = study.only(lambda example: not example.background)
+    found = {gain: by_kind(map(outcome, real.predictions(folds, gain))) for gain in _GAINS}
+    if rest := [example for example in real.examples if example.kind == REST]:
+        sample = replace(study, examples=rest[:: -(-len(rest) // _ARTIFACT_RECORDINGS)])
+        found |= {name: by_kind(map(outcome, sample.predictions(folds, name))) for name in ARTIFACTS}
+    return found
+
+
+def outside_figures(checkpoint: Checkpoint, outside: Study) -> Figures:
+    """Recordings that are only scored: for each site, those with seizures and those without."""
+    outcomes = [outcome(predict(checkpoint.network, checkpoint.spec, item)) for item in outside.items(checkpoint.recipe)]
+    return {
+        site or "unnamed": {
+            name: totals([o for o in outcomes if o.example.site == site and bool(o.example.seizures) == seizures])
+            for name, seizures in (("with_seizures", True), ("without", False))
+        }
+        for site in sorted({example.site for example in outside.examples})
+    }
+
+
+def _gotman(example: Example) -> list[Found]:
+    return gotman_events(open_example(example))
+
+
+def _curves(predictions: Sequence[Prediction]) -> Figures:
+    found = {"curve": _curve(predictions, True)}
+    if any(p.spec.decision.min_change for p in predictions):
+        found["curve_without_baseline"] = _curve(predictions, False)
+    return found
+
+
+def _curve(predictions: Sequence[Prediction], baseline: bool) -> list[Figures]:
+    """Seizures caught against false alarms on ordinary EEG, with one threshold for all folds at each point."""
+    plain = [outcome(p, events=[]) for p in predictions]
+    peaks = [float(np.fmax.reduce(p.probabilities[:, 1], initial=0)) for p in predictions]
+    points = []
+    for threshold in THRESHOLDS[::2]:
+        outcomes = []
+        for prediction, silent, peak in zip(predictions, plain, peaks, strict=True):
+            decision = prediction.spec.decision
+            decision = at_threshold(decision if baseline else replace(decision, min_change=0.0), threshold)
+            outcomes.append(outcome(prediction, decision) if peak >= threshold else silent)
+        kinds = by_kind(outcomes)
+        points.append(
+            {
+                "threshold": round(threshold, 4),
+                "caught": kinds.get(CLINICAL, {}).get("sensitivity"),
+                "semi_synthetic_caught": kinds.get(SEMI_SYNTHETIC, {}).get("sensitivity"),
+                "false_alarms_per_hour": (kinds.get(REST) or kinds.get(CLINICAL, {})).get("false_alarms_per_hour"),
+            }
+        )
+    return points

@@ -1,0 +1,98 @@
+"""Events against seizures, by SzCORE's rules, through its own scorer."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
+
+from edge_runtime.analysis.spec import Decision
+from edge_train.datasets.example import Example
+from edge_train.labels import PREICTAL_SECONDS
+from edge_train.predict import Prediction
+
+Figures = dict[str, Any]
+Found = tuple[float, float, float]  # an event's start, its end, and when it was raised
+_RATE_HZ = 10
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a detector made of one recording."""
+
+    example: Example
+    seizures: int
+    caught: int
+    false_alarms: int
+    quiet_seconds: float  # usable, and outside seizures
+    delays: tuple[float, ...]
+
+
+def outcome(prediction: Prediction, decision: Decision | None = None, events: Sequence[Found] | None = None) -> Outcome:
+    """Of the model under its own or another `decision`, or of another detector's `events` on the same signal."""
+    item, spec = prediction.item, prediction.spec
+    tally = prediction.tally(replace(spec, decision=decision or spec.decision))
+    if events is None:
+        events = [(event.start, event.end, event.raised or event.end) for event in tally.detector.events]
+    spans = [(seizure.start, seizure.end) for seizure in item.example.seizures]
+    targets = [(start - PREICTAL_SECONDS, start) for start, _ in spans] if spec.task == "prediction" else spans
+    delays = [
+        max(0.0, min(raised) - start)
+        for start, end in targets
+        if (raised := [at for first, last, at in events if first < end and last > start])
+    ]
+    if spec.task == "prediction":  # SzCORE's tolerances would count an alarm in mid-seizure as a prediction
+        stray = sum(not any(a < end and b > start for start, end in [*spans, *targets]) for a, b, _ in events)
+        counts = len(targets), len(delays), stray
+    else:
+        counts = szcore(spans, [(start, end) for start, end, _ in events], item.features.seconds)
+    quiet = tally.seconds_used * float((item.labels == 0).sum()) / max(1, len(item.labels))
+    return Outcome(item.example, *counts, quiet, tuple(delays))
+
+
+def szcore(
+    seizures: Sequence[tuple[float, float]], events: Sequence[tuple[float, float]], seconds: float
+) -> tuple[int, int, int]:
+    """Seizures, those caught, and false alarms."""
+    if not seizures and not events:
+        return 0, 0, 0
+    samples = round(max(seconds, *(end for _, end in [*seizures, *events])) * _RATE_HZ) + 1
+    found = EventScoring(Annotation(sorted(seizures), _RATE_HZ, samples), Annotation(list(events), _RATE_HZ, samples))
+    return int(found.refTrue), int(found.tp), int(found.fp)
+
+
+def totals(outcomes: Sequence[Outcome]) -> Figures:
+    seizures, caught, alarms, seconds = (
+        sum(getattr(own, name) for own in outcomes) for name in ("seizures", "caught", "false_alarms", "quiet_seconds")
+    )
+    delays = [delay for own in outcomes for delay in own.delays]
+    return {
+        "seizures": seizures,
+        "caught": caught,
+        "sensitivity": caught / seizures if seizures else None,
+        "median_delay_seconds": float(np.median(delays)) if delays else None,
+        "false_alarms": alarms,
+        "background_hours": seconds / 3600,
+        "false_alarms_per_hour": alarms / seconds * 3600 if seconds else None,
+        "people": len({own.example.person for own in outcomes}),
+        "people_with_false_alarms": len({own.example.person for own in outcomes if own.false_alarms}),
+    }
+
+
+def totals_by(outcomes: Iterable[Outcome], key: Callable[[Example], str]) -> dict[str, Figures]:
+    groups = defaultdict(list)
+    for own in outcomes:
+        groups[key(own.example)].append(own)
+    return {name: totals(groups[name]) for name in sorted(groups)}
+
+
+def by_kind(outcomes: Iterable[Outcome]) -> dict[str, Figures]:
+    return totals_by(outcomes, lambda example: example.kind)
+
+
+def by_source(outcomes: Iterable[Outcome]) -> dict[str, Figures]:
+    """A mixture counts under its background."""
+    return totals_by(outcomes, lambda e: f"semi-synthetic, {e.background_site}" if e.background else e.site or "unnamed")

@@ -1,0 +1,72 @@
+"""A screening model on volunteers from labs that it never saw.
+
+They are only ever scored. With no patient from another lab, a model trained on them could learn that
+another lab means healthy, look perfect here, and miss everyone.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.analysis.verdict import INCONCLUSIVE, VERDICTS
+from edge_runtime.errors import InputError
+from edge_runtime.readers.formats import open_recording
+from edge_train.cache import cached_features
+from edge_train.checkpoint import Checkpoint
+from edge_train.corpus import Item
+from edge_train.datasets.example import Example
+from edge_train.labels import window_labels
+from edge_train.metrics import wilson_interval
+from edge_train.predict import predict
+from edge_train.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def other_lab_figures(model: Checkpoint | Model, examples: Sequence[Example], study: Study | None = None) -> dict[str, Any]:
+    """For each lab and for `all`. A checkpoint needs its `study`, for the feature cache."""
+    if model.spec.task != "screening":
+        raise InputError("other labs' volunteers test a screening model; for seizures, give them as another folder")
+    if any(example.label == 1 for example in examples):
+        raise InputError("the other labs' folder holds people with epilepsy; measure those with 'edge-eeg validate'")
+    verdicts = [(example, _verdict(model, example, study)) for example in examples]
+    labs = {site: [row for row in verdicts if row[0].site == site] for site in sorted({e.site for e in examples})}
+    return {"all": _figures(verdicts), "by_lab": {site or "unnamed lab": _figures(own) for site, own in labs.items()}}
+
+
+def _verdict(model: Checkpoint | Model, example: Example, study: Study | None) -> str:
+    try:
+        if isinstance(model, Model):
+            (result,) = analyse(open_recording(example.path, example.rate), [model], skip_unfit=False)
+            return result.analysis.tally.verdict().name
+        assert study is not None
+        features = cached_features(example, model.spec.signal, study.cache / "features")
+    except InputError as error:
+        log.warning("No verdict for %s: %s", example.path, error)
+        return INCONCLUSIVE
+    item = Item(example, features, window_labels("screening", example, features.starts, 0))
+    return predict(model.network, model.spec, item).tally().verdict().name
+
+
+def _figures(verdicts: Sequence[tuple[Example, str]]) -> dict[str, Any]:
+    by_person = defaultdict(list)
+    for example, verdict in verdicts:
+        if verdict != INCONCLUSIVE:
+            by_person[example.person].append(verdict)
+    judged = [verdict for own in by_person.values() for verdict in own]
+    flagged = judged.count(VERDICTS["screening"][1])
+    pairs = [pair for own in by_person.values() for pair in combinations(own, 2)]
+    return {
+        "people": len({example.person for example, _ in verdicts}),
+        "files": len(verdicts),
+        "verdicts": len(judged),
+        "epilepsy_like": flagged,
+        "epilepsy_like_share": flagged / len(judged) if judged else None,
+        "epilepsy_like_ci": wilson_interval(flagged, len(judged)),
+        "sitting_pairs": len(pairs),
+        "sitting_pairs_agreeing": sum(first == second for first, second in pairs),
+    }
