@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from edge_runtime.live.edf_writer import write_edf
+from edge_runtime.live.exams.edf_writer import write_edf
 from edge_runtime.signal import synthetic
 from edge_runtime.signal.chunks import Chunk
 

@@ -13,7 +13,7 @@ import numpy as np
 from edge_runtime.live.lsl import confined_config
 from edge_runtime.signal.electrodes import EPOC
 
-PATIENCE = 60  # seconds before a test gives up; not a measure of speed
+PATIENCE = int(os.environ.get("EDGE_EEG_TEST_PATIENCE", 60))  # seconds before a test gives up; not a measure of speed
 EDGE_EEG = [sys.executable, "-m", "edge_runtime"]
 
 
@@ -99,13 +99,26 @@ class Rig:
     def replay(self, path, speed):
         return self.spawn(*EDGE_EEG, "replay", path, "--speed", speed)
 
-    def send(self, rows, labels=EPOC, rate=128, speed=40, times=None, name="Epoc X", kind="EEG", format="double64"):
+    def send(self, rows, labels=EPOC, rate=128, speed=40, times=None, name="Epoc X", prefix=(), **more):
+        """`more`: the stream's `kind`, `format` and `serial`; the `chunk` size; and `holds`, the samples at which
+        the sender waits for `release`."""
         path = self.folder / f"sent-{len(self._processes)}.npz"
         times = np.arange(rows.shape[1]) / rate if times is None else times
-        np.savez(
-            path, rows=rows.T, times=times, labels=labels, rate=rate, speed=speed, name=name, kind=kind, format=format
-        )
-        return self.spawn(sys.executable, Path(__file__), path)
+        plan = {"kind": "EEG", "format": "double64", "serial": name, "chunk": max(1, round(rate * speed / 20))}
+        plan |= {"rows": rows.T, "times": times, "labels": labels, "rate": rate, "speed": speed, "name": name}
+        np.savez(path, **plan | {"gate": str(self.folder / "gate"), "holds": []} | more)
+        return self.spawn(*prefix, sys.executable, Path(__file__), path)
+
+    def release(self):
+        """Let a sender past its next hold."""
+        with (self.folder / "gate").open("a") as gate:
+            gate.write(".")
+
+    def exams(self, *arguments):
+        return self.run("exams", *arguments, "--data-dir", self.data)
+
+    def stored(self):
+        return [json.loads(line) for line in self.exams("--json").stdout.splitlines()]
 
 
 def _send(path):
@@ -113,14 +126,21 @@ def _send(path):
     import pylsl
 
     plan = {key: value.tolist() if key not in ("rows", "times") else value for key, value in np.load(path).items()}
-    info = pylsl.StreamInfo(plan["name"], plan["kind"], len(plan["labels"]), plan["rate"], plan["format"], plan["name"])
+    shape = len(plan["labels"]), plan["rate"], plan["format"]
+    info = pylsl.StreamInfo(plan["name"], plan["kind"], *shape, plan["serial"])
     info.set_channel_labels(plan["labels"])
-    outlet = pylsl.StreamOutlet(info)
+    outlet = pylsl.StreamOutlet(info, max_buffered=3600)
     outlet.wait_for_consumers(PATIENCE)
-    origin, times, size = pylsl.local_clock(), plan["times"], max(1, round(plan["rate"] * plan["speed"] / 20))
-    for first in range(0, len(times), size):
-        time.sleep(0.05)
-        outlet.push_chunk(plan["rows"][first : first + size], (origin + times[first : first + size]).tolist())
+    origin, times, size, gate = pylsl.local_clock(), plan["times"], plan["chunk"], Path(plan["gate"])
+    first = 0
+    while first < len(times):
+        # Before a hold it trickles, so that the stream stays alive while a test gives its commands.
+        passed = len(gate.read_text()) if gate.exists() else 0
+        hold = min(plan["holds"][passed:], default=np.inf)
+        count = int(max(1, min(size, hold - first)))
+        time.sleep(0.2 if first >= hold else size / plan["rate"] / plan["speed"])
+        outlet.push_chunk(plan["rows"][first : first + count], (origin + times[first : first + count]).tolist())
+        first += count
     time.sleep(2 * PATIENCE)
 
 

@@ -23,7 +23,13 @@ def build_bundle(folder: Path, pythons: list[str], machine: str) -> None:
         download += [f"--platform={tag}" for tag in tags]
         subprocess.run([*download, project, "pip"], check=True)
         subprocess.run([*download, "--no-deps", "mne-lsl"], check=True)  # for its liblsl
-    for name in ("install.sh", "edge-eeg.service", "config.toml"):
+    for name in (
+        "install.sh",
+        "edge-eeg.service",
+        "edge-eeg-poweroff.path",
+        "edge-eeg-poweroff.service",
+        "config.toml",
+    ):
         # A Windows checkout may have changed the line ends, which bash cannot read.
         (folder / name).write_bytes((HERE / name).read_bytes().replace(b"\r\n", b"\n"))
     files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != "config.toml")

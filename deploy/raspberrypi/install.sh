@@ -42,7 +42,7 @@ if $uninstall; then
         [[ -n $root ]] || systemctl stop edge-eeg
         systemctl --quiet --root="${root:-/}" disable edge-eeg
     fi
-    rm -rf "$opt" "$unit" "$launcher"
+    rm -rf "$opt" "$unit" "${unit%.service}"-poweroff.{path,service} "$launcher"
     [[ -n $root ]] || systemctl daemon-reload
     echo "Removed edge-eeg. Kept the configuration in $etc, the exams in $data, and their user."
     exit
@@ -93,7 +93,7 @@ if [[ $EUID == 0 ]]; then
     chown "0:${owner#*:}" "$etc/token"
 fi
 
-install -m 644 "$here/edge-eeg.service" "$unit"
+install -m 644 "$here"/edge-eeg{.service,-poweroff.path,-poweroff.service} "$(dirname "$unit")"
 [[ -n $root ]] || { systemctl daemon-reload && systemctl stop edge-eeg; }
 ln -sfn "$(basename "$environment")" "$opt/current"
 trap - EXIT
@@ -109,3 +109,4 @@ Installed edge-eeg.
   To manage exams:   sudo usermod -aG edge-eeg YOUR-USER, then log in again
   To check:          edge-eeg doctor
 TEXT
+run -I -m edge_runtime doctor --address --config "$etc/config.toml" || true

@@ -32,7 +32,7 @@ class Baseline:
         self._quiet.append((end, bands))
 
     def change(self, start: float, bands: Floats) -> float | None:
-        """The greatest rise in amplitude, as a ratio, that no single electrode explains; None with too little history."""
+        """The greatest rise in amplitude, as a ratio, that no single electrode explains; None with little history."""
         earlier = [own for end, own in self._quiet if end <= start - _LAG_SECONDS]
         if len(earlier) < _MIN_EPOCHS:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from edge_runtime.analysis.explanation import Explainer, by_name, links, top_edges, undirected
 from edge_runtime.analysis.model import Model
 from edge_runtime.analysis.spec import EVENT_TASKS
-from edge_runtime.analysis.verdict import Tally
+from edge_runtime.analysis.verdict import Tally, Verdict
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.frontend import Frontend, Graphs, link_mask
@@ -19,6 +19,14 @@ Json = dict[str, Any]
 NOTICE = "Research and screening aid, not a medical device. Only a clinician can diagnose."
 _FAULT_BITS = np.array(list(FAULT_NAMES), np.uint16)
 _NAMED_SHARE = 0.2  # a node faulty for this much of the time is named in a warning
+RADIO_ADVICE = "Put its receiver in line of sight, away from Wi-Fi and USB 3 devices, and charge the headset."
+_CAUSES = {
+    Fault.REFERENCE: "reference",
+    Fault.NO_HEAD: "no-head",
+    Fault.LOOPED: "no-head",
+    Fault.INTERPOLATED: "radio",
+    Fault.MISTIMED: "rate",
+}
 _EPOCH_ADVICE = {
     Fault.REFERENCE: "Wet and reseat the reference electrodes (on the EPOC, CMS and DRL).",
     Fault.NO_HEAD: "Is the headset on a head, and is the sender giving EEG rather than a test signal?",
@@ -67,7 +75,9 @@ class Analysis:
                 scores.nodes,
             )
             self._explainer.add(*inputs, scores, strengths)
-        self.tally.add(len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable], graphs.bands[usable])
+        self.tally.add(
+            len(usable), graphs.starts[usable], probabilities[usable], graphs.profile[usable], graphs.bands[usable]
+        )
         if graphs.faults.any():
             self.fault_counts += (graphs.faults[..., None] & _FAULT_BITS != 0).sum(axis=0)
         return Scored(graphs.starts, graphs.faults, usable, probabilities, edges, nodes)
@@ -101,17 +111,15 @@ class Analysis:
             for event in self.tally.detector.events
         ]
 
-    def so_far(self) -> Json:
-        """The part of a summary that is cheap enough to refresh while an exam runs."""
-        verdict = self.tally.verdict().name
-        summary = {"verdict": verdict, "seconds_used": self.tally.seconds_used, "events": self.events()}
-        return {"model": self.identity(), "summary": summary, "seconds_needed": self.model.spec.decision.min_seconds}
+    def verdict(self) -> Verdict:
+        return self.tally.verdict()
 
     def summary(self) -> Json:
-        spec, verdict = self.model.spec, self.tally.verdict()
+        spec, verdict = self.model.spec, self.verdict()
         summary: Json = {
             "verdict": verdict.name,
             "reason": verdict.reason and f"{verdict.reason}{self._main_cause()}",
+            "cause": verdict.reason and self._cause(),
             "probabilities": None,
             "threshold": spec.decision.threshold,
             "seconds_used": round(self.tally.seconds_used, 3),
@@ -143,7 +151,10 @@ class Analysis:
                 warnings.append(f"{name.capitalize()} for much of the time. {_EPOCH_ADVICE[fault]}")
             elif nodes:
                 advice = f" Wet and reseat {which}." if fault & (ELECTRODE_FAULTS | Fault.HUGE_SWING) else ""
+                advice = f" The radio is losing samples. {RADIO_ADVICE}" if fault == Fault.INTERPOLATED else advice
                 warnings.append(f"{name[0].upper()}{name[1:]} for much of the time: {nodes}.{advice}")
+        if self.frontend.bridge.heavy_loss:
+            warnings.append(f"Many samples were lost over the headset's radio. {RADIO_ADVICE}")
         if unusual := self.tally.unusual():
             warnings.append(
                 f"This recording lies far from the model's training data ({', '.join(unusual)}): "
@@ -155,7 +166,18 @@ class Analysis:
         often = self.fault_counts[:, column] > _NAMED_SHARE * self.tally.epochs
         return " ".join(node for node, named in zip(self.nodes, often, strict=True) if named)
 
+    def _cause(self) -> str:
+        """Which remedy an inconclusive result calls for."""
+        if self.frontend.bridge.heavy_loss:
+            return "radio"
+        if 2 * self.tally.usable > self.tally.epochs or not self.tally.epochs:
+            return "short" if self.tally.seconds_used < self.model.spec.decision.min_seconds else "unusual"
+        fault = list(FAULT_NAMES)[int(self.fault_counts.sum(axis=0).argmax())]
+        return _CAUSES.get(fault, "electrodes")
+
     def _main_cause(self) -> str:
+        if self.frontend.bridge.heavy_loss:
+            return "; too many samples were lost over the headset's radio"
         if self.tally.usable == self.tally.epochs:
             short = self.tally.seconds_used < self.model.spec.decision.min_seconds
             return "; the recording is too short" if short else ""

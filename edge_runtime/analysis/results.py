@@ -68,3 +68,10 @@ def analyse(
         skipped = [f"Skipped {refusal}." for refusal in refusals]
         result.warnings = [*recording.warnings, *skipped, *result.analysis.warnings()]
     return results
+
+
+def screening_probability(recording: Recording, model: Model) -> float | None:
+    """None where the verdict is inconclusive."""
+    (result,) = analyse(recording, [model], skip_unfit=False)
+    probabilities = result.analysis.verdict().probabilities
+    return None if probabilities is None else float(probabilities[1])

@@ -44,7 +44,9 @@ class Tally:
         self.epochs = self.usable = 0
         self.seconds_used = 0.0
 
-    def add(self, epochs: int, starts: Floats, probabilities: Floats, profile: Floats, bands: Floats | None = None) -> None:
+    def add(
+        self, epochs: int, starts: Floats, probabilities: Floats, profile: Floats, bands: Floats | None = None
+    ) -> None:
         """Count `epochs` more, of which the arrays hold the usable ones."""
         self.epochs += epochs
         self.usable += len(starts)

@@ -66,7 +66,10 @@ def other_lab_lines(figures: Figures) -> list[str]:
     return [
         f"  {name}: {own['verdicts']} of {own['files']} files get a verdict, {own['epilepsy_like']} of them "
         f"epilepsy-like; {own['sitting_pairs_agreeing']} of {own['sitting_pairs']} pairs of a person's sittings agree"
-        for name, own in {"Other labs' volunteers": labs["all"], **{f"  {k}": v for k, v in labs["by_lab"].items()}}.items()
+        for name, own in {
+            "Other labs' volunteers": labs["all"],
+            **{f"  {k}": v for k, v in labs["by_lab"].items()},
+        }.items()
     ]
 
 

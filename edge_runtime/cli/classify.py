@@ -16,11 +16,11 @@ from edge_runtime.analysis.model import BUNDLED, Model, load_model
 from edge_runtime.analysis.pipeline import NOTICE, Json
 from edge_runtime.analysis.results import Result, analyse
 from edge_runtime.cli import tables
-from edge_runtime.cli.parsing import Command, add_table_options, cause, positive, printable
+from edge_runtime.cli.parsing import Command, add_table_options, cause, expand_folders, open_named, positive, printable
 from edge_runtime.cli.progress import Progress
 from edge_runtime.cli.result_text import result_lines
 from edge_runtime.errors import InputError
-from edge_runtime.readers.formats import SUFFIXES, open_recording, recordings_in
+from edge_runtime.readers.formats import SUFFIXES
 from edge_runtime.report import LANGUAGES
 
 _FILES_A_WORKER = 4  # fewer do not repay starting a process
@@ -56,7 +56,8 @@ def configure(parser: argparse.ArgumentParser) -> Command:
 
 def run(args: argparse.Namespace) -> int:
     models = _models(tuple(args.model or BUNDLED))
-    files, complete = _expand(args.files, args.csv)
+    # An earlier run's spreadsheet may lie among the recordings.
+    files, complete = expand_folders(args.files, args.csv if args.csv and tables.is_own_table(args.csv) else None)
     _check_outputs(args, files, models)
     rows = []
     with Progress("Classifying") as progress:
@@ -81,21 +82,6 @@ def run(args: argparse.Namespace) -> int:
 @cache
 def _models(names: tuple[str, ...]) -> list[Model]:
     return [load_model(name) for name in dict.fromkeys(names)]
-
-
-def _expand(names: Sequence[str], table: Path | None) -> tuple[list[str], bool]:
-    files, complete = [], True
-    for name in names:
-        found = [name]
-        if name and Path(name).is_dir():
-            # An earlier run's spreadsheet may lie among the recordings.
-            own = table.resolve() if table and tables.is_own_table(table) else None
-            found = [str(path) for path in recordings_in(Path(name)) if path.resolve() != own]
-        if not found:
-            log.error("%s: the folder holds no EDF, BDF, XDF or CSV file; check the path", name)
-            complete = False
-        files += found
-    return files, complete
 
 
 def _check_outputs(args: argparse.Namespace, files: Sequence[str], models: Sequence[Model]) -> None:
@@ -144,7 +130,7 @@ def _in_worker(args: argparse.Namespace, file: str) -> Outcome:
 
 def _classify(args: argparse.Namespace, file: str, progress: Callable[[float], None]) -> Outcome:
     try:
-        recording = open_recording(file, args.rate, args.channels)
+        recording = open_named(file, args)
         results = analyse(recording, _models(tuple(args.model or BUNDLED)), not args.model, progress)
         if args.events:
             seizures = [result for result in results if result.analysis.model.spec.task == "seizure"]
@@ -152,9 +138,9 @@ def _classify(args: argparse.Namespace, file: str, progress: Callable[[float], N
                 raise InputError("--events needs the seizure model, and too few bipolar pairs can be derived")
             tables.write_events(args.events, seizures[0], recording.seconds)
         if args.report:
-            from edge_runtime.report.document import render_report
+            from edge_runtime.report.document import Person, render_report
 
-            html = render_report(Path(file).name, recording, results, args.language)
+            html = render_report(Person(Path(file).name), recording, results, args.language)
             args.report.write_text(html, encoding="utf-8", errors="replace")
         row = tables.spreadsheet_row(file, results)
     except (InputError, OSError, MemoryError) as error:

@@ -15,10 +15,10 @@ from edge_runtime.cli.live_output import Console, serve
 from edge_runtime.cli.parsing import Command, positive
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config, PageConfig
-from edge_runtime.live.edf_writer import write_edf
+from edge_runtime.live.exams.edf_writer import write_edf
 from edge_runtime.live.lsl import confined_config, load_lsl
-from edge_runtime.live.replay import Player
-from edge_runtime.live.service import Service
+from edge_runtime.live.service.loop import Service
+from edge_runtime.live.stream.replay import Player
 from edge_runtime.readers.recording import array_recording
 from edge_runtime.signal import synthetic
 
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     models, console = [load_model(name) for name in BUNDLED], Console(args.json, show_epochs=False)
     with console.logging():
         try:
-            lsl = load_lsl(confined_config())
+            lsl = load_lsl(network := confined_config())
         except InputError as error:
             if args.page:
                 raise
@@ -66,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
         played = threading.Event()
         with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
             config = Config(data_dir=folder, page=PageConfig(enabled=args.page, port=args.port))
-            service = Service(lsl, config, models, lambda happening: console.emit(happening | {"synthetic": True}))
+            service = Service(
+                lsl, config, models, lambda happening: console.emit(happening | {"synthetic": True}), network
+            )
             playing = pool.submit(player.play, played)
             playing.add_done_callback(lambda _: service.stopping.set())
             try:

@@ -19,10 +19,12 @@ from edge_runtime.cli.parsing import Command, printable
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config
-from edge_runtime.live.discovery import Finder
+from edge_runtime.live.exams import database
 from edge_runtime.live.lsl import load_lsl, peers_config
+from edge_runtime.live.stream.discovery import Finder
 from edge_runtime.signal import synthetic
 from edge_runtime.signal.chunks import Chunk
+from edge_runtime.web.address import page_address, qr_code
 
 _LOW_DISK_BYTES = 1 << 30
 _LOOK_SECONDS = 15
@@ -39,6 +41,7 @@ class Check:
 def configure(parser: argparse.ArgumentParser) -> Command:
     parser.epilog = "examples:\n  edge-eeg doctor\n  edge-eeg doctor --speed\n\nExits 1 when a check fails."
     parser.add_argument("--speed", action="store_true", help="also time each model on this machine")
+    parser.add_argument("--address", action="store_true", help="only print the page's address, with its QR code")
     parser.add_argument("--json", action="store_true")
     add_settings(parser)
     return run
@@ -46,7 +49,10 @@ def configure(parser: argparse.ArgumentParser) -> Command:
 
 def run(args: argparse.Namespace) -> int:
     config = read_settings(args)
-    checks = [_architecture(), *_models(config, args.speed), _disk(config), *_streams(config)]
+    if args.address:
+        _print_address(config)
+        return 0
+    checks = [_architecture(), *_models(config, args.speed), _disk(config), *_store(config), *_streams(config)]
     if args.json:
         print(json.dumps({"schema": 1, "version": __version__, "checks": [asdict(check) for check in checks]}))
     else:
@@ -56,7 +62,21 @@ def run(args: argparse.Namespace) -> int:
                     f"{check.state:<8}{check.name}: {check.found}" + f"\n{'':8}{check.remedy}" * bool(check.remedy)
                 )
             )
+        _print_address(config)
     return int(any(check.state == "failed" for check in checks))
+
+
+def _print_address(config: Config) -> None:
+    if config.page.enabled:
+        address = page_address(config.page.host, config.page.port, numeric=True)
+        local = config.page.host in ("127.0.0.1", "::1", "localhost")
+        print(
+            printable(
+                f"The page is at {address}"
+                + ", for this machine only; install.sh --network opens it to phones." * local
+            )
+        )
+        print(qr_code(address))
 
 
 def _architecture() -> Check:
@@ -121,14 +141,27 @@ def _disk(config: Config) -> Check:
     return Check("disk", "warning" if free > 1 << 24 else "failed", found, "Export and delete old exams.")
 
 
+def _store(config: Config) -> Iterator[Check]:
+    if not os.access(path := config.folder / database.NAME, os.R_OK):
+        return
+    if database.is_damaged(path):
+        remedy = "Restart the service, which rebuilds it from the exams' own files and keeps the damaged one."
+        yield Check("store", "failed", f"{path} is damaged", remedy)
+    elif kept := sorted(config.folder.glob(f"{database.NAME}.damaged-*")):
+        remedy = f"The SD card may be failing: back the exams up, and then delete {kept[0].name} and its like."
+        yield Check("store", "warning", "the exam database was damaged once, and was rebuilt", remedy)
+    else:
+        yield Check("store", "ok", "the exam database is sound")
+
+
 def _streams(config: Config) -> Iterator[Check]:
     try:
-        lsl = load_lsl(peers_config(config.stream.known_peers))
+        lsl = load_lsl()
     except InputError as error:
         yield Check("liblsl", "failed", str(error), "Files can still be classified.")
         return
     yield Check("liblsl", "ok", "version {}.{}".format(*divmod(lsl.library_version(), 100)))
-    finder, deadline = Finder(lsl), time.monotonic() + _LOOK_SECONDS
+    finder, deadline = Finder(lsl, peers_config(config.stream.known_peers)), time.monotonic() + _LOOK_SECONDS
     while (sources := finder.sources()) is None and time.monotonic() < deadline:
         time.sleep(0.1)
     finder.close()
@@ -137,9 +170,10 @@ def _streams(config: Config) -> Iterator[Check]:
         yield Check("stream", "ok", f"{source}: {role}")
     count = sum(source.is_eeg and source.answers_to(config.stream.name) for source in sources or ())
     if count == 0:
-        remedy = "Start the headset's LSL outlet. If Wi-Fi blocks multicast, add the laptop to known_peers."
+        remedy = (
+            "Check the laptop's firewall first: on Windows make the network Private, or allow UDP 16571, and TCP and "
+            "UDP 16572 to 16604. Then check that the LSL outlet is on. If Wi-Fi blocks multicast, use known_peers."
+        )
         yield Check("stream", "warning", "no EEG stream is in view", remedy)
     elif count > 1:
-        yield Check(
-            "stream", "warning", f"{count} EEG streams are in view", "Choose one with --name, or in the configuration."
-        )
+        yield Check("stream", "warning", f"{count} EEG streams are in view", "Choose one on the page, or with --name.")

@@ -1,122 +1,109 @@
-"""The `exams` command."""
+"""The `exams` command: its options, and the actions that need the running service."""
 
 import argparse
-import json
-import os
-import shutil
 import sqlite3
-import sys
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 
-from edge_runtime.analysis.model import BUNDLED, load_model
-from edge_runtime.analysis.pipeline import NOTICE
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.cli import stored_exams
 from edge_runtime.cli.parsing import Command, positive, printable
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.errors import InputError
-from edge_runtime.live.archive import journal_to_edf
-from edge_runtime.live.config import Config
-from edge_runtime.live.control import send_command
-from edge_runtime.live.exam_report import exam_report
-from edge_runtime.live.journal import create_private
-from edge_runtime.live.store import RUNNING, ExamRecord, Store
+from edge_runtime.live.exams.record import DETAILS, DIAGNOSES, SEXES
+from edge_runtime.live.exams.store import Store
+from edge_runtime.live.service.commands import ACTIONS
+from edge_runtime.live.service.control import send_command
 from edge_runtime.report import LANGUAGES
+
+_TEXTS = {
+    "list": "list exams, oldest first (the default)",
+    "start": "start an exam in the running service",
+    "stop": "end the open exam",
+    "confirm": "say that a paused exam's person is still the same",
+    "continue": "carry on with an exam that a crash cut short",
+    "mark": "mark this moment in the open exam",
+    "acknowledge": "clear the seizure alarms",
+    "headset": "list the headsets in view, or choose one",
+    "correct": "change an exam's code or details, keeping the old values",
+    "diagnose": "record the clinician's diagnosis",
+    "export": "write an exam's EDF+, JSON and report; or all diagnosed exams as a data set",
+    "delete": "erase an exam for good",
+    "backup": "copy all finished exams to a folder",
+    "restore": "bring exams back from a backup",
+}
+_DONE = {"start": "started", "stop": "ended", "confirm": "goes on", "continue": "goes on", "mark": "is marked"}
 
 
 def configure(parser: argparse.ArgumentParser) -> Command:
     parser.epilog = (
-        "examples:\n  edge-eeg exams\n  edge-eeg exams start --subject A-017\n"
-        "  edge-eeg exams export 12 --out /media/usb\n  edge-eeg exams delete 12"
+        "examples:\n  edge-eeg exams\n  edge-eeg exams start --subject A-017 --protocol\n"
+        "  edge-eeg exams diagnose 12 epilepsy\n  edge-eeg exams export 12 --out /media/usb\n"
+        "  edge-eeg exams backup /media/usb/exams"
     )
     add_settings(parser)
     parser.add_argument("--json", action="store_true", help="one line an exam")
     actions = parser.add_subparsers(dest="action", metavar="ACTION")
-    texts = {
-        "list": "list exams, oldest first (the default)",
-        "start": "start an exam in the running service",
-        "stop": "end the open exam",
-        "export": "write an exam's EDF+, JSON and report",
-        "delete": "erase an exam for good",
-    }
-    own = {name: actions.add_parser(name, help=text, description=text) for name, text in texts.items()}
+    own = {name: actions.add_parser(name, help=text, description=text) for name, text in _TEXTS.items()}
     for action in own.values():
         add_settings(action, default=argparse.SUPPRESS)
     own["list"].add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="one line an exam")
-    own["start"].add_argument("--subject", default="", metavar="CODE", help="a code, not a name")
+    for name in ("correct", "diagnose", "delete"):
+        own[name].add_argument("id", type=int)
+    for action in (own["start"], own["correct"]):
+        action.add_argument("--subject", metavar="CODE", help="a code, not a name")
+        action.add_argument("--age", metavar="YEARS")
+        action.add_argument("--sex", choices=(*SEXES, ""), metavar="|".join(SEXES))
+        action.add_argument("--note", metavar="TEXT")
     own["start"].add_argument("--seconds", type=positive, metavar="N", help="end it after N s")
-    own["export"].add_argument("id", type=int)
+    own["start"].add_argument(
+        "--protocol", action="store_true", help="3 minutes with eyes closed, then 2 with eyes open"
+    )
+    own["confirm"].add_argument("--other-person", action="store_true", help="it is someone else: end the exam")
+    own["mark"].add_argument("text", nargs="?", default="")
+    own["headset"].add_argument("name", nargs="?", help="its serial, stream name or host")
+    own["diagnose"].add_argument("diagnosis", choices=DIAGNOSES, type=lambda text: text.lower().replace(" ", "-"))
+    own["export"].add_argument("id", type=int, nargs="?")
     own["export"].add_argument("--out", type=Path, default=Path(), metavar="DIR")
     own["export"].add_argument("--language", choices=LANGUAGES)
-    own["delete"].add_argument("id", type=int)
+    own["export"].add_argument(
+        "--with-code", action="store_true", help="put the subject code and typed marks in the EDF"
+    )
+    own["export"].add_argument("--dataset", type=Path, metavar="DIR", help="write every diagnosed exam as BIDS-EEG")
+    own["export"].add_argument(
+        "--site", default="clinic", metavar="NAME", help="the data set's site (default: %(default)s)"
+    )
     own["delete"].add_argument("--yes", action="store_true", help="do not ask first")
+    for name in ("backup", "restore"):
+        own[name].add_argument("folder", type=Path, metavar="DIR")
     return run
 
 
 def run(args: argparse.Namespace) -> int:
     config = read_settings(args)
-    if args.action in ("start", "stop"):
-        details = {"subject": args.subject, "seconds": args.seconds} if args.action == "start" else {}
-        reply = send_command(config.folder, {"action": args.action, **details})
-        if "error" in reply:
-            raise InputError(reply["error"])
-        print(f"Exam {reply['exam']} {'started' if details else 'ended'}.")
+    details = {key: value for key in DETAILS if (value := getattr(args, key, None)) is not None}
+    if args.action in ACTIONS:
+        print(printable(_ask_service(config.folder, args, details)))
         return 0
     try:
         with closing(Store(config.folder)) as store:
-            if args.action in (None, "list"):
-                _list(store, args.json)
-            elif (exam := store.find(args.id)) is None:
-                raise InputError(f"{config.folder} has no exam {args.id}; 'edge-eeg exams' lists them")
-            elif args.action == "export":
-                _export(store, exam, args.out, config, args.language or config.page.language)
-            else:
-                _delete(store, exam, args.yes)
+            return stored_exams.run(store, config, args, details)
     except sqlite3.Error as error:
         raise InputError(
             f"{config.folder}: the exam store cannot be used ({error}); check permissions and space"
         ) from None
-    return 0
 
 
-def _list(store: Store, as_json: bool) -> None:
-    exams = store.exams()
-    for exam in exams:
-        verdicts = ", ".join(result["summary"]["verdict"] for result in exam.results)
-        line = f"{exam.id:>5}  {exam.started[:16].replace('T', ' ')}  {exam.seconds:>6.0f} s  "
-        line += f"{exam.subject or '-':<12} {exam.state:<16} {verdicts}"
-        print(json.dumps({"schema": 1, **asdict(exam)}) if as_json else printable(line))
-    if not as_json:
-        print(NOTICE if exams else printable(f"No exams in {store.folder}."))
-
-
-def _export(store: Store, exam: ExamRecord, folder: Path, config: Config, language: str) -> None:
-    edf, document, report = paths = [folder / store.file(exam.id, suffix).name for suffix in (".edf", ".json", ".html")]
-    for path in paths:
-        if path.exists():
-            raise InputError(f"{path}: it exists; choose another --out")
-    folder.mkdir(parents=True, exist_ok=True)
-    results = [own | {"epochs": list(store.epochs(exam.id, own["model"]["name"]))} for own in exam.results]
-    with os.fdopen(create_private(document), "w") as file:
-        json.dump({"schema": 1, **asdict(exam), "results": results}, file)
-    if store.file(exam.id, ".edf").is_file():
-        shutil.copy(store.file(exam.id, ".edf"), edf)
-    elif store.file(exam.id, ".journal").is_file():
-        journal_to_edf(store.file(exam.id, ".journal"), edf)
-    html = exam_report(store, exam, [load_model(name) for name in config.models or BUNDLED], language)
-    with os.fdopen(create_private(report), "w", encoding="utf-8") as file:
-        file.write(html)
-    print(printable(f"Wrote {edf}, {document} and {report}."))
-
-
-def _delete(store: Store, exam: ExamRecord, sure: bool) -> None:
-    if exam.state == RUNNING:
-        raise InputError(f"exam {exam.id} is still open; stop it, or start the service so that it is recovered")
-    if not sure:
-        if not sys.stdin.isatty():
-            raise InputError("deleting cannot be undone; confirm with --yes")
-        if input(f"Erase exam {exam.id} and its recording for good? [y/N] ").strip().lower() != "y":
-            print("Nothing was deleted.")
-            return
-    store.delete(exam.id)
-    print(f"Deleted exam {exam.id}.")
+def _ask_service(folder: Path, args: argparse.Namespace, details: Json) -> str:
+    command = {key: getattr(args, key) for key in ("action", "seconds", "protocol", "text", "name") if key in args}
+    if args.action == "confirm":
+        command["same"] = not args.other_person
+    if "error" in (reply := send_command(folder, command | details)):
+        raise InputError(reply["error"])
+    if args.action == "headset":
+        return "\n".join(
+            [f"Keeping to: {reply['headset'] or 'none yet'}", *(f"In view: {own}" for own in reply["in_view"])]
+        )
+    if args.action == "acknowledge":
+        return f"Alarms acknowledged: {reply['acknowledged']}."
+    return f"Exam {reply['exam']} {_DONE[args.action] if command.get('same', True) else 'ended'}."

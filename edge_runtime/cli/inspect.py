@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.cli.parsing import Command, add_table_options, cause, printable
+from edge_runtime.cli.parsing import Command, add_table_options, cause, open_named, printable
 from edge_runtime.cli.progress import Progress
 from edge_runtime.errors import InputError
-from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import Recording
 
 _KEPT_VALUES = 4_000_000  # past this, statistics come from evenly spaced samples
@@ -27,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> Command:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        found = {"schema": 1, "file": args.file, **_describe(open_recording(args.file, args.rate, args.channels))}
+        found = {"schema": 1, "file": args.file, **_describe(open_named(args.file, args))}
     except (InputError, OSError, MemoryError) as error:
         raise InputError(f"{args.file}: {cause(error)}") from None
     if args.json:

@@ -11,8 +11,8 @@ import orjson
 from edge_runtime.analysis.pipeline import NOTICE, Json
 from edge_runtime.cli.parsing import printable
 from edge_runtime.cli.result_text import result_lines
-from edge_runtime.live.outputs import LineHandler, LineWriter
-from edge_runtime.live.service import Service
+from edge_runtime.live.service.loop import Service
+from edge_runtime.live.service.outputs import LineHandler, LineWriter
 
 _QUIET_STATES = ("connected", "waiting", "page", "exam-started", "exam-ended")
 log = logging.getLogger(__name__)

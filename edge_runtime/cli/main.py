@@ -16,11 +16,13 @@ from edge_runtime.errors import InputError
 _Configure = Callable[[argparse.ArgumentParser], Command]
 _COMMANDS = {
     "classify": "screen recordings, and look for seizures",
+    "findings": "measure the posterior rhythm, slowing, asymmetry and bursts",
     "inspect": "show what is read from a file, and what is repaired",
     "stream": "run the live service and its page",
     "replay": "play a file as a headset's LSL stream",
     "demo": "try the live path on synthetic signal",
-    "exams": "list, start, stop, export and delete exams",
+    "exams": "run, list, correct, export and back up exams",
+    "validate": "measure a model on people whose diagnosis is known",
     "models": "show model cards",
     "doctor": "check this installation",
 }

@@ -1,8 +1,14 @@
 """What subcommands share."""
 
 import argparse
+import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from edge_runtime.readers.recording import Recording
 
 Command = Callable[[argparse.Namespace], int]
 
@@ -25,6 +31,31 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         metavar="A,B,...",
         help="the columns of a table that names none; - skips one",
     )
+
+
+def open_named(file: str, args: argparse.Namespace) -> "Recording":
+    """With the options of `add_table_options`."""
+    from edge_runtime.readers.formats import open_recording  # here, so that numpy loads after `main` has set it up
+
+    return open_recording(file, args.rate, args.channels)
+
+
+def expand_folders(names: Sequence[str], skipped: Path | None = None) -> tuple[list[str], bool]:
+    """The files, and whether every folder held some."""
+    from edge_runtime.readers.formats import recordings_in
+
+    files, complete = [], True
+    for name in names:
+        found = [name]
+        if name and Path(name).is_dir():
+            found = [
+                str(path) for path in recordings_in(Path(name)) if path.resolve() != (skipped and skipped.resolve())
+            ]
+        if not found:
+            logging.error("%s: the folder holds no EDF, BDF, XDF or CSV file; check the path", name)
+            complete = False
+        files += found
+    return files, complete
 
 
 def printable(text: str) -> str:

@@ -5,11 +5,10 @@ import signal
 import sys
 import threading
 
-from edge_runtime.cli.parsing import Command, add_table_options, cause, positive, printable
+from edge_runtime.cli.parsing import Command, add_table_options, cause, open_named, positive, printable
 from edge_runtime.errors import InputError
 from edge_runtime.live.lsl import load_lsl
-from edge_runtime.live.replay import STREAM_NAME, Player
-from edge_runtime.readers.formats import open_recording
+from edge_runtime.live.stream.replay import STREAM_NAME, Player
 
 
 def configure(parser: argparse.ArgumentParser) -> Command:
@@ -28,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     lsl = load_lsl()
     try:
-        player = Player(lsl, open_recording(args.file, args.rate, args.channels), args.name, args.speed)
+        player = Player(lsl, open_named(args.file, args), args.name, args.speed)
         print(printable(f"Offering {args.name}; it plays once something listens."), file=sys.stderr, flush=True)
         player.play(stop)
     except (InputError, OSError) as error:

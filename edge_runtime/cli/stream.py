@@ -9,8 +9,8 @@ from edge_runtime.analysis.model import BUNDLED, load_model
 from edge_runtime.cli.live_output import Console, serve
 from edge_runtime.cli.parsing import Command, positive
 from edge_runtime.cli.settings import add_settings, read_settings
-from edge_runtime.live.lsl import load_lsl, peers_config
-from edge_runtime.live.service import Service
+from edge_runtime.live.lsl import load_lsl
+from edge_runtime.live.service.loop import Service
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     models = [load_model(name) for name in dict.fromkeys(args.model or config.models or BUNDLED)]
     if stream.known_peers and os.environ.get("LSLAPICFG"):
         log.warning("LSLAPICFG is set, so known_peers is not used; list the peers in that file.")
-    lsl = load_lsl(peers_config(stream.known_peers))
+    lsl = load_lsl()
     console = Console(args.json)
     with console.logging():
         serve(Service(lsl, config, models, console.emit), args.seconds)

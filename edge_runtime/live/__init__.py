@@ -1,1 +1,1 @@
-"""The live service: LSL in, exams stored, results out. `service.Service` is the loop."""
+"""The live service: `stream` gets the signal, `exams` keeps it, and `service` joins the two."""

@@ -44,6 +44,7 @@ class PageConfig:
     token_file: str = ""
     host_names: tuple[str, ...] = ()
     language: str = "en"
+    hide_screening: bool = False
 
     def __post_init__(self) -> None:
         if self.language not in LANGUAGES:

@@ -1,6 +1,6 @@
 """Load pylsl, under the right network configuration.
 
-liblsl reads its configuration once a process, and falls back to network-wide multicast,
+liblsl reads its configuration once, and falls back to network-wide multicast,
 with only a log line, when the file is missing or malformed.
 """
 
@@ -8,7 +8,8 @@ import os
 import re
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,6 @@ def peers_config(peers: Sequence[str]) -> str | None:
 
 def load_lsl(config: str | None = None) -> Any:
     """The pylsl module. `config` is the text of a liblsl configuration, and counts only the first time."""
-    if config is None and (named := os.environ.get("LSLAPICFG")):
-        _check_config(Path(named))
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError):
@@ -44,15 +43,28 @@ def load_lsl(config: str | None = None) -> Any:
             "liblsl cannot be loaded, so there is no live streaming; on a Raspberry Pi run "
             "deploy/raspberrypi/install.sh, and elsewhere point PYLSL_LIB at the library"
         ) from None
-    if config is not None:
-        with tempfile.TemporaryDirectory() as folder:
-            path, before = Path(folder) / "lsl_api.cfg", os.environ.pop("LSLAPICFG", None)
-            path.write_text(config)
-            os.environ["LSLAPICFG"] = str(path)
-            pylsl.protocol_version()  # makes liblsl read the file now
+    with configured(config):
+        pylsl.protocol_version()  # makes liblsl read the file now
+    return pylsl
+
+
+@contextmanager
+def configured(config: str | None) -> Iterator[None]:
+    """A liblsl that is first used in here takes `config`; with None, that of the environment."""
+    if config is None:
+        if named := os.environ.get("LSLAPICFG"):
+            _check_config(Path(named))
+        yield
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path, before = Path(folder) / "lsl_api.cfg", os.environ.get("LSLAPICFG")
+        path.write_text(config)
+        os.environ["LSLAPICFG"] = str(path)
+        try:
+            yield
+        finally:
             del os.environ["LSLAPICFG"]
             os.environ.update({"LSLAPICFG": before} if before else {})
-    return pylsl
 
 
 def _check_config(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from edge_runtime.arrays import Floats, Ints
 from edge_runtime.errors import InputError
 from edge_runtime.readers import edf_damage, exam_marks, testbench
 from edge_runtime.readers.columns import assign_columns
+from edge_runtime.readers.edf_annotations import read_annotations
 from edge_runtime.readers.edf_header import Header, SignalHeader, read_header
 from edge_runtime.readers.recording import Recording
 from edge_runtime.readers.timeline import Timeline
@@ -20,6 +22,7 @@ from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import parse_label
 
 _BLOCK_BYTES = 400_000
+_SEEK_RECORDS = 13
 
 
 class _Block:
@@ -79,7 +82,19 @@ class _EdfReader:
         )
         layout = Layout(self._columns.channels, self._rate)
         notes = self._notes + self._columns.notes
-        return Recording(self._header.format, layout, described, self._read, notes, self._records * seconds)
+        recording = Recording(self._header.format, layout, described, self._read, notes, self._records * seconds)
+        recording.read_annotations = partial(read_annotations, self._path, self._header, self._records)
+        recording.seek = self._read_exam_from if self._exam_words else None
+        return recording
+
+    def _read_exam_from(self, seconds: float) -> Iterator[Chunk]:
+        """A stored exam has its gaps filled, so a time gives a record."""
+        timeline, unused = Timeline(self._rate), Recording("", Layout((), self._rate), (), self._read)
+        for first in range(int(seconds / self._header.record_seconds), self._records, _SEEK_RECORDS):
+            block = self._block(first, min(_SEEK_RECORDS, self._records - first))
+            timeline.skip_to(first * self._samples)
+            values = [block.physical(index) for index in self._electrodes]
+            yield from self._chunks(block, values, np.zeros(block.records), None, timeline, unused)
 
     def _count_records(self, data_bytes: int) -> None:
         header = self._header

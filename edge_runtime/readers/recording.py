@@ -1,8 +1,8 @@
 """An opened recording, whatever its format."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class SignalInfo:
     used_as: str
 
 
+@dataclass(frozen=True)
+class Annotation:
+    start: float  # seconds from the first sample
+    seconds: float
+    text: str
+    kind: str = "note"  # or eyes-closed, eyes-open, seizure, continued
+
+
 @dataclass
 class Recording:
     format: str
@@ -34,6 +42,15 @@ class Recording:
     gaps: list[tuple[float, float]] = field(default_factory=list)
     progress: float = 0.0
     damaged: bool = False
+    read_annotations: Callable[[], list[Annotation]] = list  # apart from the signal, since few callers want them
+    seek: Callable[[float], Iterator[Chunk]] | None = None  # chunks from about a time on, where the format allows
+
+    def between(self, start: float, end: float) -> Iterator[Chunk]:
+        """Chunks that cover a stretch, in seconds. Unlike `chunks`, it changes nothing that is known of the whole."""
+        chunks = self.seek(max(0.0, start)) if self.seek else self.read(replace(self, notes=[]))
+        for chunk in takewhile(lambda chunk: chunk.first < end * self.layout.rate, chunks):
+            if chunk.end > start * self.layout.rate:
+                yield chunk
 
     def note(self, text: str) -> None:
         if text not in self.notes:

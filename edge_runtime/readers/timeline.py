@@ -11,7 +11,8 @@ from edge_runtime.signal.chunks import Chunk
 RATE_TOLERANCE = 0.1
 _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 1000, 1024, 2000, 2048])
 _COUNTER_ENDS = (127, 128, 255, 256)  # TestBench counts to 128, EmotivPRO to 127
-_MAX_JITTER_SECONDS = 1.0
+_MAX_JITTER_SECONDS = 2.2  # a chunk of 256 samples, all stamped as it is sent
+_BACKWARDS_SECONDS = 2.0
 _DRIFT = 0.02  # a clock this much too fast is not taken for jitter
 _MAX_LOST = 1 << 40
 
@@ -112,13 +113,13 @@ class Timeline:
                 with_cycles = lost + cycles * self._cycle
                 agree = np.abs(with_cycles - by_clock) <= tolerance * self._rate
                 lost = np.where(late > np.maximum(tolerance, 0.4), np.where(agree, with_cycles, by_clock), lost)
-            backwards = late < -2 * _MAX_JITTER_SECONDS
+            backwards = late < -_BACKWARDS_SECONDS
             self.went_backwards |= bool(backwards.any())
             lost = np.where(backwards, np.maximum(lost, 1), lost)
         return np.minimum(lost, _MAX_LOST).astype(np.int64)
 
     def _jitter_so_far(self, late: Floats) -> Floats:
-        lateness = np.cumsum(np.where(late < -2 * _MAX_JITTER_SECONDS, 0, late) + _DRIFT / self._rate)
+        lateness = np.cumsum(np.where(late < -_BACKWARDS_SECONDS, 0, late) + _DRIFT / self._rate)
         fall = np.maximum(np.maximum.accumulate(lateness), self._fall) - lateness
         jitter = np.maximum(np.maximum.accumulate(fall), self._jitter).clip(max=_MAX_JITTER_SECONDS)
         self._fall, self._jitter = float(fall[-1]), float(jitter[-1])

@@ -1,27 +1,34 @@
-"""One self-contained HTML report."""
+"""One self-contained HTML report, and the viewer by itself."""
 
-from collections.abc import Sequence
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
-import numpy as np
+import orjson
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 
 from edge_runtime import __version__
-from edge_runtime.analysis.explanation import top_edges
 from edge_runtime.analysis.pipeline import Json
 from edge_runtime.analysis.results import Result
-from edge_runtime.analysis.spec import EVENT_TASKS
-from edge_runtime.readers.recording import Recording
-from edge_runtime.report import charts
-from edge_runtime.report.excerpts import read_excerpts
-from edge_runtime.report.wording import clock, words
+from edge_runtime.errors import InputError
+from edge_runtime.findings.eyes import eye_state
+from edge_runtime.findings.measure import Findings, measure
+from edge_runtime.readers.recording import Annotation, Recording
+from edge_runtime.report.sections import burst_traces, model_section
+from edge_runtime.report.viewer.content import MAX_BYTES, Lane, Viewer
+from edge_runtime.report.wording import clinic_line, clock, percent, words
+from edge_runtime.validation.figures import Validation
 
-_EPOCHS_DRAWN = 2
-_EVENTS_DRAWN = 5
-_EVENT_TRACE_SECONDS, _EVENT_LEAD_SECONDS = 15, 3
-_AROUND_SECONDS = 30
+_SHORT_REPORT_BYTES = 1_900_000
+_VIEWER_BYTES = 60_000  # its script, wording and overview
+_POOR_SHARE = 0.8
+_TEMPLATES = Path(__file__).with_name("templates")
 _ENVIRONMENT = Environment(
-    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    loader=FileSystemLoader(_TEMPLATES),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
@@ -29,96 +36,120 @@ _ENVIRONMENT = Environment(
 )
 
 
-def render_report(
-    title: str,
-    recording: Recording,
-    results: Sequence[Result],
-    language: str,
-    exam: int | None = None,
-    started: str = "",
-    earlier: Sequence[Json] = (),
-) -> str:
-    """`earlier` holds what a stored exam's models found at the time."""
-    found = [*(result.findings() for result in results), *earlier]
-    return _ENVIRONMENT.get_template("report.html").render(
-        t=words(language),
-        language=language,
-        clock=clock,
-        percent=_percent,
-        version=__version__,
-        title=title,
-        exam=exam,
-        started=started[:16].replace("T", " "),
-        recording=recording,
-        sections=[_section(recording, result, earlier) for result in results],
-        notes=list(dict.fromkeys(warning for own in found for warning in own["warnings"])),
+@dataclass(frozen=True)
+class Person:
+    """Whom a report is about, and what only a stored exam knows."""
+
+    title: str
+    exam: int = 0
+    started: str = ""
+    age: str = ""
+    sex: str = ""
+    note: str = ""
+    headset: str = ""
+    planned: float = 0.0  # the seconds that an exam which stopped early was to last
+    paused: float = 0.0
+    marks: Sequence[Annotation] | None = None  # in place of the recording's own
+    related: Sequence[Json] = ()  # events in other exams of the same wearing
+    earlier: Sequence[Json] = ()  # what the models found at the time
+    clinic: Mapping[str, Validation] = field(default_factory=dict)  # by model file
+    hide_screening: bool = False
+    remote: str = ""  # where the service offers the blocks that a report leaves out
+
+
+def render_report(person: Person, recording: Recording, results: Sequence[Result], language: str) -> str:
+    marks = named_marks(recording.read_annotations() if person.marks is None else person.marks)
+    try:
+        findings: Findings | None = measure(recording, marks)
+    except InputError:
+        findings = None
+    every = [model_section(recording, result, person.earlier) for result in results]
+    shown = [i for i, own in enumerate(every) if not (person.hide_screening and own["spec"].task == "screening")]
+    found = [own.summary["events"] for own in results if own.analysis.model.spec.task == "seizure"]
+    seizures = [(event["start"], event["end"]) for events in found for event in events]
+    marked = [(own.start, own.start + own.seconds) for own in marks if own.kind == "seizure"]
+    seizures = sorted(
+        seizures + [(a, b) for a, b in marked if not any(a < end and b > start for start, end in seizures)]
+    )
+    bursts = [(own["start"], own["end"]) for own in findings["bursts"]] if findings else []
+    poor = [name for name, share in every[0]["quality"] if share < _POOR_SHARE] if every else []
+    warnings = [*(result.warnings for result in results), *(own["warnings"] for own in person.earlier)]
+    context = {
+        "sections": [every[index] for index in shown],
+        "findings": findings,
+        "seizures": seizures,
+        "typed": [own for own in marks if own.kind == "note"] if person.exam else [],
+        "burst_traces": burst_traces(
+            recording, [own for own in bursts if not any(a <= own[1] and own[0] <= b for a, b in seizures)]
+        ),
+        "quality": {"seconds": results[0].summary["seconds_used"] if results else 0, "poor": poor},
+        "notes": list(dict.fromkeys(warning for own in warnings for warning in own)),
+        "max_megabytes": MAX_BYTES // 10**6,
+    }
+    places = [own for own in marks if own.kind != "seizure"]
+    places += [
+        Annotation(a, b - a, "", kind) for kind, spans in (("seizure", seizures), ("burst", bursts)) for a, b in spans
+    ]
+    lanes = [
+        Lane(own.analysis.model.spec.task, own.epochs, own.summary["probabilities"] is not None)
+        for own in (results[index] for index in shown)
+    ]
+    room = (
+        _SHORT_REPORT_BYTES
+        - _VIEWER_BYTES
+        - len(_render("report.html", person, recording, language, None, context).encode())
+    )
+    faulty = [name for name, share in every[0]["quality"] if share < 0.5] if every else []
+    return _render(
+        "report.html", person, recording, language, Viewer(recording, lanes, places, faulty).embedded(room), context
     )
 
 
-def _percent(share: float) -> str:
-    """No model trained on so few people can be sure."""
-    return "> 99%" if share > 0.99 else "< 1%" if share < 0.01 else f"{share:.0%}"
+def render_viewer(person: Person, recording: Recording, viewer: Viewer, language: str) -> str:
+    return _render("document.html", person, recording, language, viewer.remote(), {})
 
 
-def _section(recording: Recording, result: Result, earlier: Sequence[Json]) -> Json:
-    analysis, summary = result.analysis, result.summary
-    spec, nodes = analysis.model.spec, analysis.nodes
-    sound = np.concatenate([np.zeros((0, len(nodes))), *(batch.faults == 0 for batch in result.batches)])
-    then = next((own for own in earlier if own["model"]["name"] == spec.name), None)
-    same = then is None or (then["summary"]["verdict"], then["model"]) == (summary["verdict"], analysis.identity())
-    section = {
-        "spec": spec,
-        "sha256": analysis.model.sha256,
-        "summary": summary,
-        "evaluation": spec.card.get("evaluation", {}),
-        "earlier": None if same else then,
-        "quality": list(zip(nodes, (sound.sum(axis=0) / max(1, len(sound))).tolist(), strict=True)),
-        "timeline": charts.timeline(result, recording.seconds),
-        "threshold": spec.decision.threshold if spec.task in EVENT_TASKS else None,
-        **dict.fromkeys(("drivers", "own_view", "bands", "traces", "events")),
+def named_marks(marks: Sequence[Annotation]) -> list[Annotation]:
+    """With the kind that their text stands for."""
+    return [replace(own, kind=eye_state(own) or own.kind) for own in marks]
+
+
+@cache
+def content_policy() -> str:
+    """The viewer's script is the only one that may run, and it may ask only the server that sent it."""
+    digest = base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode()
+    script = f"script-src 'sha256-{digest}'; connect-src 'self'"
+    return f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; {script}"
+
+
+@cache
+def _script() -> str:
+    return "\n".join((_TEMPLATES / f"viewer{part}.js").read_text(encoding="utf-8") for part in ("_signal", "_draw", ""))
+
+
+def _render(
+    template: str, person: Person, recording: Recording, language: str, viewer: Json | None, context: Json
+) -> str:
+    text = words(language)
+    own_words = {key: value for key, value in text.items() if key.startswith(("viewer", "place_", "lane_", "task_"))}
+    data = {
+        "data": viewer,
+        "words": own_words,
+        "title": person.title.encode(errors="replace").decode(),
+        "remote": person.remote,
     }
-    if summary["probabilities"] is None:
-        # Scores of an inconclusive recording would invite the reading that the verdict refuses.
-        section["timeline"]["points"] = []
-    elif summary["attribution"]:
-        section |= {"drivers": charts.head(nodes, summary["attribution"]), "own_view": charts.head(nodes, summary)}
-        if spec.task in EVENT_TASKS:
-            section["events"] = _events(recording, result)
-        else:
-            section |= {"bands": charts.bands(result), "traces": _weightiest(recording, result)}
-    return section
-
-
-def _weightiest(recording: Recording, result: Result) -> list[charts.Chart]:
-    analysis, label = result.analysis, result.analysis.tally.verdict().label
-    starts = np.concatenate([batch.starts[batch.usable] for batch in result.batches])
-    support = np.concatenate([batch.probabilities[batch.usable, label] for batch in result.batches])
-    chosen = sorted(starts[np.argsort(-support)[:_EPOCHS_DRAWN]].tolist())
-    excerpts = read_excerpts(recording, analysis.frontend.montage, chosen, analysis.model.spec.signal.epoch_seconds)
-    return [charts.traces(signal, analysis.nodes, start) for signal, start in zip(excerpts, chosen, strict=True)]
-
-
-def _events(recording: Recording, result: Result) -> list[Json]:
-    nodes = result.analysis.nodes
-    numbered = [event | {"number": number} for number, event in enumerate(result.summary["events"], 1)]
-    events = sorted(sorted(numbered, key=lambda e: -e["confidence"])[:_EVENTS_DRAWN], key=lambda e: e["start"])
-    starts = [max(0.0, event["start"] - _EVENT_LEAD_SECONDS) for event in events]
-    excerpts = read_excerpts(recording, result.analysis.frontend.montage, starts, _EVENT_TRACE_SECONDS)
-    for event, start, signal in zip(events, starts, excerpts, strict=True):
-        edges = {
-            "before": _edges_between(result, event["start"] - _AROUND_SECONDS, event["start"]),
-            "during": _edges_between(result, event["start"], event["end"]),
-            "after": _edges_between(result, event["end"], event["end"] + _AROUND_SECONDS),
-        }
-        event["traces"] = charts.traces(signal, nodes, start, event["start"])
-        event["heads"] = {
-            phase: charts.head(nodes, {"edges": own, "nodes": {}}, edges["during"]) for phase, own in edges.items()
-        }
-    return events
-
-
-def _edges_between(result: Result, start: float, end: float) -> list[Json]:
-    half = result.analysis.model.spec.signal.epoch_seconds / 2
-    rows = [b.edges[b.usable & (b.starts + half >= start) & (b.starts + half < end)] for b in result.batches]
-    edges = np.concatenate(rows)
-    return top_edges(edges.mean(axis=0), result.analysis.nodes) if len(edges) else []
+    return _ENVIRONMENT.get_template(template).render(
+        context,
+        t=text,
+        language=language,
+        clock=clock,
+        percent=percent,
+        clinic_line=clinic_line,
+        version=__version__,
+        person=person,
+        recording=recording,
+        policy=content_policy(),
+        script=Markup(_script()),
+        viewer=viewer,
+        viewer_data=Markup(orjson.dumps(data).decode().replace("<", "\\u003c")),  # so that no text can end the element
+    )

@@ -1,8 +1,11 @@
 """The catalogue in wording.toml."""
 
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+
+from edge_runtime.validation.figures import Validation
 
 
 @cache
@@ -14,3 +17,22 @@ def words(language: str) -> dict[str, str]:
 def clock(seconds: float) -> str:
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}" if minutes >= 60 else f"{minutes}:{second:02d}"
+
+
+def percent(share: float) -> str:
+    """No model trained on so few people can be sure."""
+    return "> 99%" if share > 0.99 else "< 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def clinic_line(text: Mapping[str, str], figures: Validation | None) -> str:
+    """What a clinic has measured of a model, once there are enough people."""
+    if figures is None or not figures["enough"]:
+        return text["clinic_unchecked"]
+    found = {}
+    for name, value, (low, high) in (
+        ("sensitivity", figures["sensitivity"], figures["sensitivity_ci"]),
+        ("specificity", figures["specificity"], figures["specificity_ci"]),
+    ):
+        found[name] = f"{value or 0:.0%} ({100 * low:.0f}–{high:.0%})"
+    line = text["clinic_figures"].format(people=figures["subjects"] - figures["inconclusive"], **found)
+    return f"{line} {text['clinic_confounded']}" if figures["confounded"] else line

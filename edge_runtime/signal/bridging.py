@@ -17,20 +17,25 @@ class Bridge:
     def __init__(self, rate: float, seconds: float) -> None:
         self._rate, self._longest = rate, int(seconds * rate + 1e-9)
         self._last: Chunk | None = None
+        self._end: int | None = None
         self._samples = self._gaps = self._lost = self._unbridged = 0
+
+    def count(self, chunk: Chunk) -> int:
+        """How many samples were lost just before `chunk`."""
+        lost, self._end = 0 if self._end is None else max(0, chunk.first - self._end), chunk.end
+        self._samples += chunk.end - chunk.first
+        self._gaps += lost > 0
+        self._lost += min(lost, round(self._rate))  # one long pause is no radio trouble
+        self._unbridged += lost > self._longest
+        return lost
 
     def push(self, chunk: Chunk) -> Iterator[Chunk]:
         last, self._last = self._last, chunk.between(chunk.end - 1, chunk.end)
-        self._samples += chunk.end - chunk.first
-        if last and (lost := chunk.first - last.end) > 0:
-            self._gaps += 1
-            self._lost += min(lost, round(self._rate))  # one long pause is no radio trouble
-            self._unbridged += lost > self._longest
-            if lost <= self._longest:
-                share = np.arange(1, lost + 1) / (lost + 1)
-                with np.errstate(invalid="ignore"):
-                    line = last.microvolts * (1 - share) + chunk.microvolts[:, :1] * share
-                yield Chunk(last.end, line, (last.marks | np.uint8(INTERPOLATED)).repeat(lost, axis=1))
+        if 0 < (lost := self.count(chunk)) <= self._longest and last:
+            share = np.arange(1, lost + 1) / (lost + 1)
+            with np.errstate(invalid="ignore"):
+                line = last.microvolts * (1 - share) + chunk.microvolts[:, :1] * share
+            yield Chunk(last.end, line, (last.marks | np.uint8(INTERPOLATED)).repeat(lost, axis=1))
         yield chunk
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import EPOC, parse_label
 from edge_runtime.signal.epochs import EpochCutter, Windows
 from edge_runtime.signal.features import BANDS_HZ, NODE_FEATURES, log_bands
-from edge_runtime.signal.filtering import PASS_BAND_HZ, RATE_HZ, band_pass
+from edge_runtime.signal.filtering import PASS_BAND_HZ, RATE_HZ, Epochs, band_pass
 from edge_runtime.signal.graphs import EDGE_FEATURES
 from edge_runtime.signal.montage import derive_montage, is_bipolar
 from edge_runtime.signal.plausibility import HeadTest
@@ -94,7 +95,7 @@ class Frontend:
         return self._cutter.seconds_wanted
 
     def push(self, chunk: Chunk) -> list[Graphs]:
-        return [self._graphs(windows) for part in self.bridge.push(chunk) for windows in self._cutter.push(part)]
+        return [self._graphs(windows) for windows in self._windows(chunk)]
 
     def flush(self) -> list[Graphs]:
         return [self._graphs(windows) for windows in self._cutter.flush()]
@@ -104,7 +105,17 @@ class Frontend:
             yield from self.push(chunk)
         yield from self.flush()
 
-    def _graphs(self, windows: Windows) -> Graphs:
+    def judged(self, chunks: Iterable[Chunk]) -> Iterator[tuple[Floats, Epochs, Array]]:
+        """Each batch's starts, filtered epochs and faults, with no features."""
+        for chunk in chain(chunks, [None]):
+            for windows in self._windows(chunk) if chunk else self._cutter.flush():
+                yield windows.starts, *self._judge(windows)
+
+    def _windows(self, chunk: Chunk) -> Iterator[Windows]:
+        for part in self.bridge.push(chunk):
+            yield from self._cutter.push(part)
+
+    def _judge(self, windows: Windows) -> tuple[Epochs, Array]:
         spec, weights = self.spec, self.montage.weights
         epochs = band_pass(windows, weights, self.montage.nodes)
         faults = wire_faults(windows, self.montage)
@@ -115,6 +126,11 @@ class Frontend:
         if spec.quality.head_test:
             wires = (faults & ~np.uint16(Fault.REFERENCE) == 0) @ (weights != 0)
             faults |= self._head.faults(windows, wires)[:, None] * ~self.montage.absent
+        return epochs, faults
+
+    def _graphs(self, windows: Windows) -> Graphs:
+        spec, weights = self.spec, self.montage.weights
+        epochs, faults = self._judge(windows)
         if spec.ica_components:
             from edge_runtime.signal.ica import clean
 

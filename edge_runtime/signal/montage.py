@@ -42,7 +42,7 @@ def derive_montage(
     for row, node in zip(weights, nodes, strict=True):
         for index, sign in _pair_path(channels, node) if pairs else _referential(channels, node, references):
             row[index] = sign
-    shared = {channels[index].reference for index in np.flatnonzero(weights.any(axis=0))}
+    shared = {channels[index].reference for index in np.flatnonzero(weights.any(axis=0)).tolist()}
     reference = shared.pop() if average and len(shared) == 1 else ""
     found = np.asarray(weights.any(axis=1)) | [node == reference for node in nodes]
     if found.sum() < minimum:
@@ -56,7 +56,9 @@ def derive_montage(
         )
     sources = np.flatnonzero(weights.any(axis=0)).tolist()
     used = sorted({channels[index].reference or "the device's own" for index in sources})
-    notes: tuple[str, ...] = () if pairs or len(used) < 2 else (f"The electrodes have different references: {', '.join(used)}.",)
+    notes: tuple[str, ...] = (
+        () if pairs or len(used) < 2 else (f"The electrodes have different references: {', '.join(used)}.",)
+    )
     if not pairs and not found.all():
         absent = " ".join(node for node, ok in zip(nodes, found, strict=True) if not ok)
         notes += (f"Absent from the recording, and counted as dead: {absent}.",)

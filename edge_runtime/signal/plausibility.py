@@ -16,7 +16,8 @@ from edge_runtime.signal.quality import Fault, bit
 _BAND_HZ = (2, 26)  # above drift, and under most muscle
 _MIN_WIRES = 6  # fewer cannot show several sources
 # In units of what chance gives independent wires. Noise stays under 1.8, and 999 in 1000 real epochs lie above 1.9.
-_MIN_SHARING, _MIN_OWN_SHARING = 1.85, 1.3
+_MIN_SHARING = 1.85
+_MIN_OWN_SHARING = 1.295  # for an epoch by itself; the limit above is for the mean of the last few
 _SMOOTHED_EPOCHS = 3
 _MIN_FLATNESS = 0.002  # median over mean power. Spike-and-wave has 0.006 or more, and a test wave under 0.0001
 _LOOP_SECONDS = 64
@@ -27,8 +28,10 @@ _LOOP_LIKENESS = 0.1  # of a snippet's distance from its repeat, against the sig
 class HeadTest:
     """Takes a recording's windows in order, since a loop shows only against the past."""
 
-    def __init__(self, bipolar: bool, step_seconds: float, loops: bool = True) -> None:
-        self._bipolar, self._step, self._loops = bipolar, step_seconds, loops
+    def __init__(
+        self, bipolar: bool, step_seconds: float, loops: bool = True, min_sharing: float = _MIN_SHARING
+    ) -> None:
+        self._bipolar, self._step, self._loops, self._min_sharing = bipolar, step_seconds, loops, min_sharing
         self._sharing: deque[float] = deque(maxlen=_SMOOTHED_EPOCHS)
         self._last_start = -np.inf
         self._snippets: Floats | None = None
@@ -52,7 +55,9 @@ class HeadTest:
             self._last_start = start
             if count[row] >= _MIN_WIRES:
                 self._sharing.append(own)
-                no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < _MIN_SHARING * len(self._sharing)
+                no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < self._min_sharing * len(
+                    self._sharing
+                )
         faults = bit(no_head, Fault.NO_HEAD)
         if self._loops:
             size = np.sqrt(2 * np.sort(power, axis=-1)[:, power.shape[-1] // 2] * power.shape[-1] / count.clip(1))

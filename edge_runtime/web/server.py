@@ -11,12 +11,13 @@ from typing import Any
 from waitress.server import create_server
 
 from edge_runtime.errors import InputError
-from edge_runtime.live.service import Service
+from edge_runtime.live.service.loop import Service
 from edge_runtime.web.access import Access
+from edge_runtime.web.address import page_address
 from edge_runtime.web.app import create_app
 
 _LIMITS: dict[str, Any] = {
-    "threads": 3,
+    "threads": 4,
     "connection_limit": 64,
     "channel_timeout": 20,
     "cleanup_interval": 5,
@@ -47,8 +48,7 @@ def serving(service: Service, synthetic: bool = False) -> Iterator[None]:
     logging.getLogger("waitress").setLevel(logging.ERROR)
     server = create_server(app, sockets=[listener], ident="edge-eeg", **_LIMITS)
     threading.Thread(target=server.run, name="page", daemon=True).start()
-    host = socket.gethostname() + ".local" if config.host in ("0.0.0.0", "::") else config.host
-    address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+    address = page_address(config.host, listener.getsockname()[1])
     service.status("page", f"The page is at {address}", url=address)
     try:
         yield

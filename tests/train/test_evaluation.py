@@ -8,11 +8,12 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
 
 from edge_runtime import InputError
+from edge_runtime.datasets.example import SEMI_SYNTHETIC
 from edge_runtime.signal.frontend import Frontend, SignalSpec
+from edge_runtime.validation.metrics import auroc, auroc_interval
 from edge_train import metrics, workbench
 from edge_train import study as study_module
 from edge_train.checkpoint import load_checkpoint
-from edge_train.datasets.example import SEMI_SYNTHETIC
 from edge_train.folds import held_out_units
 from edge_train.networks.base import Shape
 from edge_train.networks.forest import Forest
@@ -28,7 +29,7 @@ SMALL_GAT = ["--set", "steps=25", "--set", "inner_folds=2", "--jobs", 1]
 
 
 def test_auroc_matches_scikit_learn():
-    assert metrics.auroc(LABELS, FIRST) == pytest.approx(roc_auc_score(LABELS, FIRST))
+    assert auroc(LABELS, FIRST) == pytest.approx(roc_auc_score(LABELS, FIRST))
 
 
 def test_delong_matches_the_definition_in_its_paper():
@@ -43,7 +44,7 @@ def test_more_windows_of_the_same_people_add_no_certainty():
     once = (LABELS, FIRST, SECOND, np.arange(60))
     often = [np.repeat(column, 10) for column in once]
     assert metrics.delong(*often) == pytest.approx(metrics.delong(*once))
-    assert metrics.auroc_interval(*often[:2], often[3]) == pytest.approx(metrics.auroc_interval(LABELS, FIRST, once[3]))
+    assert auroc_interval(*often[:2], often[3]) == pytest.approx(auroc_interval(LABELS, FIRST, once[3]))
 
 
 def test_the_tensor_forest_votes_as_scikit_learns_does():

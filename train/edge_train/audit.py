@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from edge_runtime.arrays import Array, Floats
+from edge_runtime.datasets.example import CLINICAL
 from edge_train.checkpoint import Checkpoint
 from edge_train.corpus import Item
-from edge_train.datasets.example import CLINICAL
 from edge_train.predict import Prediction, inputs_of
 from edge_train.study import Fold, Study
 

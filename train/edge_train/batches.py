@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.datasets.example import CLINICAL, Example
 from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import EPOC, EPOC_PAIRS
 from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_runtime.signal.frontend import SignalSpec
 from edge_train.cache import feature_widths
 from edge_train.corpus import Item
-from edge_train.datasets.example import CLINICAL, Example
 from edge_train.datasets.artifacts import MIXED
 from edge_train.labels import DROPPED
 from edge_train.networks.base import Inputs
@@ -104,8 +104,6 @@ class Sampler:
         recipe, uniform = self._recipe, self._random.uniform
         gain = uniform(1 - recipe.gain, 1 + recipe.gain, (bags, 1, 1))
         gain = gain * uniform(1 - recipe.node_gain, 1 + recipe.node_gain, (bags, nodes, 1))
-        if recipe.gain_ratio != 1:
-            gain = gain * recipe.gain_ratio ** uniform(-1, 1, (bags, 1, 1))
         change = np.log(gain).astype(np.float32) * self._gain.astype(np.float32)
         if recipe.tilt and "snapshot_fft" in self._spec.node_features:
             slope = np.tile(

@@ -13,6 +13,7 @@ import numpy as np
 
 import edge_runtime
 from edge_runtime.arrays import Array, Floats, Ints
+from edge_runtime.datasets.example import Example
 from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.features import BANDS_HZ, NODE_FEATURES
 from edge_runtime.signal.filtering import RATE_HZ, Epochs
@@ -20,7 +21,6 @@ from edge_runtime.signal.frontend import PROFILE, Frontend, SignalSpec
 from edge_runtime.signal.graphs import EDGE_FEATURES
 from edge_runtime.signal.quality import Fault
 from edge_train.datasets import artifacts, perturb, splice
-from edge_train.datasets.example import Example
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from edge_runtime.analysis.spec import EVENT_TASKS, Decision, ModelSpec
-from edge_train.datasets.example import REST
+from edge_runtime.datasets.example import REST
 from edge_train.event_scoring import outcome
 from edge_train.predict import Prediction
 

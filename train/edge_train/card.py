@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from edge_train.datasets import zenodo
-from edge_train.datasets.example import CLINICAL, SEMI_SYNTHETIC, Example
+from edge_runtime.datasets import zenodo
+from edge_runtime.datasets.example import CLINICAL, SEMI_SYNTHETIC, Example
 from edge_train.recipe import Recipe
 
 

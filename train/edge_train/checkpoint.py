@@ -50,7 +50,9 @@ def load_checkpoint(path: Path) -> Checkpoint:
             metadata = file.metadata() or {}
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if metadata.get("format") not in ("1", CHECKPOINT_FORMAT):
-            raise InputError(f"it has format {metadata.get('format')}, and this release reads up to {CHECKPOINT_FORMAT}")
+            raise InputError(
+                f"it has format {metadata.get('format')}, and this release reads up to {CHECKPOINT_FORMAT}"
+            )
         recipe, spec = (
             from_plain(Recipe, json.loads(metadata["recipe"])),
             replace(parse_spec(json.loads(metadata["spec"])), format=MODEL_FORMAT),

@@ -45,6 +45,9 @@ def train(parser: argparse.ArgumentParser) -> Command:
     parser.add_argument("--out", type=Path, help="the checkpoint (default: runs/MODEL.safetensors)")
     parser.add_argument("--name", help="the model's name in results (default: the preset's)")
     parser.add_argument("--validate", action="store_true", help="measure the recipe first, for the model's card")
+    parser.add_argument(
+        "--credit", action="append", default=[], metavar="TEXT", help="a data set's authors, for the card"
+    )
     parser.add_argument("--tried", type=int, metavar="N", help="configurations tried before this one, for the card")
 
     def run(args: argparse.Namespace) -> int:
@@ -77,7 +80,9 @@ def train(parser: argparse.ArgumentParser) -> Command:
                 crossed = workbench.evaluate(study, preset, [recipe], scheme="cross-site")
                 notes["cross_site"] = crossed.figures["by_site"]
             notes["explanations"] = workbench.explain(study, recipe)[0]
-        save_checkpoint(workbench.train(study, args.name or preset, recipe, evaluation=evaluation, notes=notes), path)
+        checkpoint = workbench.train(study, args.name or preset, recipe, evaluation=evaluation, notes=notes)
+        checkpoint.spec.card["data"]["credit"] += args.credit
+        save_checkpoint(checkpoint, path)
         print(f"Wrote {path}. Next: edge-eeg export {shlex.quote(str(path))}")
         return 0
 
@@ -97,7 +102,9 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
     parser.add_argument("--grid", action="append", default=[], metavar="KEY=A/B", help="a nested search (repeatable)")
     parser.add_argument("--shuffle-labels", action="store_true", help="a negative control: must fall to chance")
     parser.add_argument("--robustness", action="store_true", help="measure again under field conditions")
-    parser.add_argument("--leave-sources-out", action="store_true", help="seizures: also train without each site in turn")
+    parser.add_argument(
+        "--leave-sources-out", action="store_true", help="seizures: also train without each site in turn"
+    )
     parser.add_argument("--plots", type=Path, metavar="DIR", help="write ROC, confusion and calibration plots")
     parser.add_argument("--json", action="store_true", help="one line a model")
 
@@ -116,7 +123,14 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
         first = None
         for name, candidates in recipes.items():
             result = workbench.evaluate(
-                study, name, candidates, scheme=args.scheme, folds=args.folds, stress=args.robustness, other_labs=args.other_labs, leave_sources_out=args.leave_sources_out
+                study,
+                name,
+                candidates,
+                scheme=args.scheme,
+                folds=args.folds,
+                stress=args.robustness,
+                other_labs=args.other_labs,
+                leave_sources_out=args.leave_sources_out,
             )
             if first is not None and result.figures["auroc_ci"]:
                 result.figures["delong"] = {"against": presets[0], **result.against(first)}
@@ -178,14 +192,20 @@ def _add_other_labs(parser: argparse.ArgumentParser) -> None:
 
 def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", nargs="+", type=_weighted, metavar="DATASET_DIR[=WEIGHT]", help="Zenodo, BIDS, CHB-MIT, Siena, TUSZ or a manifest; several are trained on together"
+        "data",
+        nargs="+",
+        type=_weighted,
+        metavar="DATASET_DIR[=WEIGHT]",
+        help="Zenodo, BIDS, CHB-MIT, Siena, TUSZ or a manifest; several are trained on together",
     )
     parser.add_argument("--model", action="append", metavar="NAME", help=f"a preset: {', '.join(PRESETS)}")
     parser.add_argument("--task", choices=TASK_CLASSES, help="default: screening or seizure, by the data's labels")
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change the preset (repeatable)"
     )
-    parser.add_argument("--rest", type=Path, metavar="DIR", help="ordinary EEG to join seizure data, whatever its labels")
+    parser.add_argument(
+        "--rest", type=Path, metavar="DIR", help="ordinary EEG to join seizure data, whatever its labels"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--cache", type=Path, metavar="DIR", help="features and finished folds (default: ~/.cache/edge-eeg)"

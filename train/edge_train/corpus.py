@@ -11,10 +11,10 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from edge_runtime.arrays import Ints
+from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
 from edge_runtime.signal.frontend import SignalSpec
 from edge_train.cache import Cached, cached_features
-from edge_train.datasets.example import Example
 from edge_train.labels import DROPPED, window_labels
 
 log = logging.getLogger(__name__)

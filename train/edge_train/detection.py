@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from joblib import Parallel, delayed
 
+from edge_runtime.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC, Example
 from edge_train.calibration import THRESHOLDS, at_threshold
 from edge_train.checkpoint import Checkpoint
 from edge_train.datasets.artifacts import ARTIFACTS
-from edge_train.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC, Example
 from edge_train.datasets.splice import open_example
 from edge_train.event_scoring import Figures, Found, by_kind, by_source, outcome, totals
 from edge_train.gotman import gotman_events
@@ -55,7 +55,9 @@ def stress_figures(study: Study, folds: Sequence[Fold]) -> Figures:
 
 def outside_figures(checkpoint: Checkpoint, outside: Study) -> Figures:
     """Recordings that are only scored: for each site, those with seizures and those without."""
-    outcomes = [outcome(predict(checkpoint.network, checkpoint.spec, item)) for item in outside.items(checkpoint.recipe)]
+    outcomes = [
+        outcome(predict(checkpoint.network, checkpoint.spec, item)) for item in outside.items(checkpoint.recipe)
+    ]
     return {
         site or "unnamed": {
             name: totals([o for o in outcomes if o.example.site == site and bool(o.example.seizures) == seizures])

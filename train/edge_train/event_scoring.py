@@ -10,7 +10,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from edge_runtime.analysis.spec import Decision
-from edge_train.datasets.example import Example
+from edge_runtime.datasets.example import Example
 from edge_train.labels import PREICTAL_SECONDS
 from edge_train.predict import Prediction
 
@@ -95,4 +95,6 @@ def by_kind(outcomes: Iterable[Outcome]) -> dict[str, Figures]:
 
 def by_source(outcomes: Iterable[Outcome]) -> dict[str, Figures]:
     """A mixture counts under its background."""
-    return totals_by(outcomes, lambda e: f"semi-synthetic, {e.background_site}" if e.background else e.site or "unnamed")
+    return totals_by(
+        outcomes, lambda e: f"semi-synthetic, {e.background_site}" if e.background else e.site or "unnamed"
+    )

@@ -16,9 +16,9 @@ from scipy.stats import spearmanr, wilcoxon
 from edge_runtime.analysis.explanation import TOP_EDGES, Explainer, links, support, undirected
 from edge_runtime.analysis.model import Scores
 from edge_runtime.arrays import Floats, Ints
+from edge_runtime.datasets.example import CLINICAL
 from edge_train.checkpoint import Checkpoint, new_network
 from edge_train.corpus import Item
-from edge_train.datasets.example import CLINICAL
 from edge_train.networks.registry import Ensemble
 from edge_train.predict import Prediction, inputs_of
 from edge_train.study import Fold

@@ -11,11 +11,11 @@ from torch.nn.functional import cross_entropy
 from tqdm.auto import trange
 
 from edge_runtime.analysis.spec import TASK_CLASSES, ModelSpec, Reference
+from edge_runtime.datasets.example import SEMI_SYNTHETIC
 from edge_train.batches import Sampler
 from edge_train.calibration import choose_decision, default_decision
 from edge_train.checkpoint import Checkpoint, new_network
 from edge_train.corpus import Item
-from edge_train.datasets.example import SEMI_SYNTHETIC
 from edge_train.folds import held_out_units
 from edge_train.networks.base import Estimator, Network
 from edge_train.networks.registry import Ensemble
@@ -30,7 +30,9 @@ _PROFILE_FLOOR = (0.5, 0.5, 0.5, 0.5, 100.0)  # a small or uniform training set 
 
 def fit(items: Sequence[Item], recipe: Recipe, task: str, seed: int, progress: bool = False) -> Checkpoint:
     signal = signal_spec(recipe, task)
-    spec = ModelSpec(recipe.network, task, TASK_CLASSES[task], signal, default_decision(task, recipe.min_change), _reference(items))
+    spec = ModelSpec(
+        recipe.network, task, TASK_CLASSES[task], signal, default_decision(task, recipe.min_change), _reference(items)
+    )
     members, predictions = [], []
     if recipe.inner_folds:
         for index, held in enumerate(held_out_units([i.example for i in items], "kfold", recipe.inner_folds, seed)):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge_runtime.datasets.example import CLINICAL, Example
 from edge_runtime.errors import InputError
-from edge_train.datasets.example import CLINICAL, Example
 
 SCHEMES = ("kfold", "lopo", "cross-site")
 

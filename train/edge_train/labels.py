@@ -6,7 +6,7 @@ import numpy as np
 
 from edge_runtime.analysis.spec import TASK_CLASSES
 from edge_runtime.arrays import Floats, Ints
-from edge_train.datasets.example import Example, Seizure
+from edge_runtime.datasets.example import Example, Seizure
 
 DROPPED = -1
 PREICTAL_SECONDS = 60

@@ -1,4 +1,4 @@
-"""Figures of merit, with intervals that resample people, not epochs."""
+"""The papers' tables, calibration, and DeLong's test."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,32 +8,6 @@ from scipy.stats import norm, rankdata
 from sklearn.metrics import classification_report, confusion_matrix
 
 from edge_runtime.arrays import Array, Floats
-
-_RESAMPLES = 1000
-
-
-def auroc(labels: Array, scores: Floats) -> float:
-    positive = labels == 1
-    pairs = positive.sum() * (~positive).sum()
-    wins = rankdata(scores)[positive].sum() - positive.sum() * (positive.sum() + 1) / 2
-    return float(wins / pairs) if pairs else float("nan")
-
-
-def auroc_interval(labels: Array, scores: Floats, people: Array, seed: int = 0) -> list[float]:
-    """95% percentile bootstrap over people."""
-    rows = [np.flatnonzero(people == person) for person in np.unique(people)]
-    random = np.random.default_rng(seed)
-    values = []
-    for _ in range(_RESAMPLES if len(labels) < 100_000 else _RESAMPLES // 10):
-        drawn = np.concatenate([rows[index] for index in random.integers(len(rows), size=len(rows))])
-        values.append(auroc(labels[drawn], scores[drawn]))
-    return [float(bound) for bound in np.nanquantile(values, [0.025, 0.975])]
-
-
-def wilson_interval(hits: int, total: int) -> list[float]:
-    z = 1.96
-    half = z * np.sqrt(hits * (total - hits) / max(1, total) + z * z / 4)
-    return [float((hits + z * z / 2 + sign * half) / (total + z * z)) for sign in (-1, 1)]
 
 
 def classification_figures(labels: Array, decisions: Array, classes: Sequence[str]) -> dict[str, Any]:

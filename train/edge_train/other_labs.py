@@ -13,21 +13,23 @@ from typing import Any
 from edge_runtime.analysis.model import Model
 from edge_runtime.analysis.results import analyse
 from edge_runtime.analysis.verdict import INCONCLUSIVE, VERDICTS
+from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
 from edge_runtime.readers.formats import open_recording
+from edge_runtime.validation.metrics import wilson_interval
 from edge_train.cache import cached_features
 from edge_train.checkpoint import Checkpoint
 from edge_train.corpus import Item
-from edge_train.datasets.example import Example
 from edge_train.labels import window_labels
-from edge_train.metrics import wilson_interval
 from edge_train.predict import predict
 from edge_train.study import Study
 
 log = logging.getLogger(__name__)
 
 
-def other_lab_figures(model: Checkpoint | Model, examples: Sequence[Example], study: Study | None = None) -> dict[str, Any]:
+def other_lab_figures(
+    model: Checkpoint | Model, examples: Sequence[Example], study: Study | None = None
+) -> dict[str, Any]:
     """For each lab and for `all`. A checkpoint needs its `study`, for the feature cache."""
     if model.spec.task != "screening":
         raise InputError("other labs' volunteers test a screening model; for seizures, give them as another folder")

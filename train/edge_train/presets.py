@@ -50,8 +50,12 @@ PRESETS = {
     "evobrain": replace(
         _SNAPSHOTS,
         node_features=("snapshot_fft", "waveform"),
-        steps=500,
+        steps=600,
         batch=64,
+        level_free=True,
+        tilt=0.7,
+        artifacts=0.7,
+        min_change=2.0,
         residual=True,
         inner_folds=4,
         ensemble=True,

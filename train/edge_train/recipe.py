@@ -56,12 +56,11 @@ class Recipe:
     level_free: bool = False  # EvoBrain reads spectra against the epoch's own level, so gain changes no score
     min_change: float = 0.0  # the rise in amplitude over the person's own baseline that a seizure needs; 0 for none
     artifacts: float = 0.0  # the weight of copies with synthetic artifacts, beside the 1 of the real recordings
-    gain_ratio: float = 1.0  # amplitude is scaled by up to this factor, either way
 
     def __post_init__(self) -> None:
         if self.pooling not in ("max", "mean", "sum"):
             raise InputError(f"pooling is '{self.pooling}'; it must be max, mean or sum")
-        sizes = ("hidden", "layers", "heads", "edge_hidden", "neighbours", "steps", "bag", "learning_rate", "gain_ratio")
+        sizes = ("hidden", "layers", "heads", "edge_hidden", "neighbours", "steps", "bag", "learning_rate")
         for name, value in vars(self).items():
             if isinstance(value, int | float) and (value < 0 or (name in sizes and value == 0)):
                 raise InputError(f"{name} is {value}; it must be positive")

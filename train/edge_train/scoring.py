@@ -1,6 +1,5 @@
 """Held-out predictions to figures: by person for screening, by window and by event otherwise."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,11 @@ import numpy as np
 
 from edge_runtime.analysis.spec import EVENT_TASKS
 from edge_runtime.arrays import Array, Floats
+from edge_runtime.datasets.example import CLINICAL
 from edge_runtime.errors import InputError
+from edge_runtime.validation.figures import Screened, by_person, person_figures
+from edge_runtime.validation.metrics import auroc, auroc_interval
 from edge_train import metrics
-from edge_train.datasets.example import CLINICAL
 from edge_train.event_scoring import by_kind, outcome
 from edge_train.labels import DROPPED
 from edge_train.predict import Prediction
@@ -37,18 +38,21 @@ def score_table(predictions: Sequence[Prediction], kind: str = CLINICAL) -> Tabl
     return Table(*(np.concatenate(column) for column in zip(*rows, strict=True)))
 
 
-def _person_rows(predictions: Sequence[Prediction]) -> list[tuple[Array, ...]]:
-    """A person with several conclusive recordings gets their mean."""
-    conclusive = defaultdict(list)
+def _screened(predictions: Sequence[Prediction]) -> list[Screened]:
+    found = []
     for prediction in predictions:
-        verdict, example = prediction.tally().verdict(), prediction.item.example
-        if verdict.probabilities is not None and example.label is not None:
-            conclusive[example.person, example.label, prediction.spec.decision.threshold].append(verdict.probabilities)
-    rows = []
-    for (person, label, threshold), found in conclusive.items():
-        mean = np.mean(found, axis=0)
-        rows.append(tuple(np.array([value]) for value in (person, person, label, mean, int(mean[1] >= threshold))))
-    return rows
+        probabilities, example = prediction.tally().verdict().probabilities, prediction.item.example
+        if example.label is not None:
+            probability = None if probabilities is None else float(probabilities[1])
+            found.append(Screened(example.person, example.label, probability, prediction.spec.decision.threshold))
+    return found
+
+
+def _person_rows(predictions: Sequence[Prediction]) -> list[tuple[Array, ...]]:
+    return [
+        tuple(np.array([value]) for value in (person, person, label, (1 - probability, probability), decision))
+        for person, label, probability, decision in by_person(_screened(predictions))
+    ]
 
 
 def _window_rows(predictions: Sequence[Prediction], kind: str) -> list[tuple[Array, ...]]:
@@ -76,7 +80,7 @@ def _window_rows(predictions: Sequence[Prediction], kind: str) -> list[tuple[Arr
 def table_auroc(table: Table) -> float:
     """With more than two classes, the mean of each against the rest."""
     classes = [1] if table.probabilities.shape[1] == 2 else np.unique(table.labels).tolist()
-    return float(np.mean([metrics.auroc(table.labels == label, table.probabilities[:, label]) for label in classes]))
+    return float(np.mean([auroc(table.labels == label, table.probabilities[:, label]) for label in classes]))
 
 
 def figures(predictions: Sequence[Prediction]) -> Figures:
@@ -89,15 +93,13 @@ def figures(predictions: Sequence[Prediction]) -> Figures:
         "inconclusive": len(everyone) - len(set(table.people)),
         "scored": len(table.labels),
         "auroc": table_auroc(table),
-        "auroc_ci": metrics.auroc_interval(table.labels, table.probabilities[:, 1], table.people) if binary else None,
+        "auroc_ci": auroc_interval(table.labels, table.probabilities[:, 1], table.people) if binary else None,
         **metrics.classification_figures(table.labels, table.decisions, spec.classes),
     }
     if binary:
         result["calibration"] = metrics.calibration_figures(table.labels, table.probabilities[:, 1])
     if screening:
-        for name, label in (("specificity", 0), ("sensitivity", 1)):
-            counts = result["confusion"][label]
-            result[f"{name}_ci"] = metrics.wilson_interval(counts[label], sum(counts))
+        result |= {key: value for key, value in person_figures(_screened(predictions)).items() if value is not None}
     if spec.task in EVENT_TASKS:
         result["events"] = by_kind(map(outcome, predictions))
     return result

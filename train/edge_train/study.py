@@ -12,12 +12,12 @@ import torch
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
+from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
 from edge_train.cache import default_folder
 from edge_train.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from edge_train.corpus import Item, build_corpus, check_classes
 from edge_train.datasets.artifacts import MIXED
-from edge_train.datasets.example import Example
 from edge_train.datasets.perturb import REREFERENCE
 from edge_train.datasets.sources import join_sources
 from edge_train.fitting import fit
@@ -28,7 +28,15 @@ from edge_train.recipe import Recipe
 from edge_train.scoring import score_table, table_auroc
 
 _SEARCH_FOLDS = 3
-_FITTING_CODE = ("batches.py", "calibration.py", "fitting.py", "folds.py", "event_scoring.py", "predict.py", "networks/*.py")
+_FITTING_CODE = (
+    "batches.py",
+    "calibration.py",
+    "fitting.py",
+    "folds.py",
+    "event_scoring.py",
+    "predict.py",
+    "networks/*.py",
+)
 
 
 @dataclass(frozen=True)
@@ -166,7 +174,15 @@ def _fitted(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder:
         example = item.example
         digest.update(
             repr(
-                (item.features.path.name, example.person, example.unit, example.site, example.kind, example.day, example.weight)
+                (
+                    item.features.path.name,
+                    example.person,
+                    example.unit,
+                    example.site,
+                    example.kind,
+                    example.day,
+                    example.weight,
+                )
             ).encode()
         )
         digest.update(item.labels.tobytes())

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from edge_runtime.analysis.spec import EVENT_TASKS
 from edge_runtime.cli.card_text import evaluation_lines
+from edge_runtime.datasets.discover import discover
+from edge_runtime.datasets.example import CLINICAL
 from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import EPOC_PAIRS
 from edge_train import plots
@@ -17,11 +19,9 @@ from edge_train.audit import audit
 from edge_train.card import build_card
 from edge_train.checkpoint import Checkpoint
 from edge_train.cohort import cohort_figures, mean_maps
-from edge_train.datasets.example import CLINICAL
 from edge_train.detection import detection_figures, left_out_figures, outside_figures, stress_figures
 from edge_train.faithfulness import explained_cases, faithfulness
 from edge_train.metrics import delong
-from edge_train.datasets.discover import discover
 from edge_train.other_labs import other_lab_figures
 from edge_train.recipe import Recipe
 from edge_train.robustness import robustness

@@ -1,150 +1,142 @@
-// Polls the service and redraws. Whatever a user typed is set as text, never as markup.
+// Polls the service, and shows the step that the exam is at.
 
+import { keepAwake, play } from "./alerts.js";
+import { $, ask, button, clock, command, date, element, say, sure, title, update, words } from "./dom.js";
+import { refresh } from "./past.js";
 import { drawTraces } from "./traces.js";
 
 const POLL_MS = 500;
-const TIMEOUT_MS = 2500;
-const EYES_CLOSED_S = 180;
-const PROTOCOL_S = 300;
-const PAGE_OF_EXAMS = 20;
+const ALARM_EVERY_MS = 4000;
+const WRONG_CLOCK_MS = 120_000;
+const EYES_CLOSED_S = $("closed").max;
 
-const $ = (id) => document.getElementById(id);
-const words = JSON.parse($("words").textContent);
-const say = (key, values = {}) => words[key].replace(/\{(\w+)\}/g, (_, name) => values[name]);
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
-const verdictName = (verdict) => words[`verdict_${verdict}`] ?? verdict;
-const title = (exam) => `${words.exam} ${exam.id} · ${exam.subject || words.no_code}`;
-
-let examsWanted = PAGE_OF_EXAMS;
+let state = {};
+let before = null; // the commanded exam at the last poll
+let showingResult = false;
+let nextWanted = false;
 let listedFor = null;
-
-function element(tag, className, ...children) {
-  const node = Object.assign(document.createElement(tag), { className });
-  node.append(...children);
-  return node;
-}
-
-// Redraws only on change, so that a link is not replaced under a finger and screen readers stay quiet.
-function update(id, data, build = (text) => [text]) {
-  const key = JSON.stringify(data);
-  if ($(id).shown !== key) $(id).replaceChildren(...build(data));
-  $(id).shown = key;
-}
-
-async function ask(path, body) {
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), body ? 4 * TIMEOUT_MS : TIMEOUT_MS);
-  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  try {
-    const response = await fetch(path, { signal: abort.signal, ...(body ? post : {}) });
-    if (response.status === 401) location.reload();
-    return await response.json();
-  } finally {
-    clearTimeout(timer);
-  }
-}
+let alarmSeen = 0;
+let alarmSounded = 0;
+let wasGood = false;
+let mark = null;
+let poweredOff = false;
 
 function showStream(text, good) {
   update("stream", text);
   $("stream").classList.toggle("trouble", !good);
   $("start").disabled = !good;
+  if (before && wasGood && !good) play("attention");
+  wasGood = good;
 }
 
 function showElectrodes(sensors, reference) {
-  const electrodes = [...sensors, { name: "REF", point: [0, 45], state: reference }];
   const shape = (tag, attributes, ...children) => {
     const node = document.createElementNS($("head").namespaceURI, tag);
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
     node.append(...children);
     return node;
   };
-  update("electrodes", electrodes, () =>
+  // Behind the ears, clear of every scalp site.
+  update("electrodes", [...sensors, { name: "REF", point: [-112, 100], state: reference }], (electrodes) =>
     electrodes.map(({ name, point, state }) =>
       shape("g", { class: state, transform: `translate(${point})` },
         shape("rect", { x: -13, y: -12, width: 26, height: 24 }), shape("text", { y: 3.5 }, name))));
-  if (reference === "dry") return update("advice", words.fit_reference);
   const named = (state) => sensors.filter((own) => own.state === state).map((own) => own.name).join(", ");
-  const state = ["dry", "noisy", "unknown"].find(named) ?? "good";
-  update("advice", say(state === "dry" ? "fit_wet" : `fit_${state}`, { names: named(state) }));
+  const worst = ["dry", "noisy", "unknown"].find(named) ?? "good";
+  const advice = worst === "dry" && !state.worn ? words.fit_off : reference === "dry" ? words.fit_reference : say(worst === "dry" ? "fit_wet" : `fit_${worst}`, { names: named(worst) });
+  update("advice", advice);
+  update("ready", worst === "good" && reference !== "dry" ? "" : advice);
 }
 
-function showRecording(exam) {
-  const timed = exam?.limit === PROTOCOL_S;
-  $("begin").hidden = timed;
-  $("running").hidden = !timed;
-  $("stop").hidden = !exam;
-  update("open", exam ? say("recording_open", { id: exam.id, time: clock(exam.seconds) }) : "");
-  if (!timed) return;
+function showAlarms(alarms) {
+  const latest = alarms.at(-1);
+  $("seizure").hidden = !latest;
+  if (!latest) return;
+  const where = latest.exam ? say("seizure_where", { id: latest.exam, start: clock(latest.start), end: clock(latest.end) }) : words.seizure_unstored;
+  update("alarms", `${say("seizure_alert", { time: latest.raised.slice(11, 16) })} ${where}${alarms.length > 1 ? ` (+${alarms.length - 1})` : ""}`);
+  if (latest.number !== alarmSeen) for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  if (latest.number !== alarmSeen || Date.now() - alarmSounded > ALARM_EVERY_MS) (play("seizure"), (alarmSounded = Date.now()));
+  alarmSeen = latest.number;
+}
+
+function showExam(open) {
+  const exam = open?.commanded ? open : null;
+  if (before && !exam) (play("end"), (showingResult = !nextWanted));
+  if (exam?.id !== before?.id) ((nextWanted = false), ($("describe").hidden = true));
+  else if (exam?.paused && !before.paused) (play("attention"), (nextWanted = false), showTab("exam"));
+  else if (exam?.protocol && before.seconds < EYES_CLOSED_S && exam.seconds >= EYES_CLOSED_S) play("open");
+  before = exam;
+  const running = exam && !nextWanted;
+  document.body.dataset.step = running ? "running" : showingResult && !exam ? "result" : "ready";
+  document.body.classList.toggle("open", Boolean(exam));
+  $("begin").hidden = running;
+  $("running").hidden = !running;
+  $("back").hidden = !exam;
+  update("open", exam ? say("recording_open", { id: exam.id }) : "");
+  if (!exam) return;
   const closed = exam.seconds < EYES_CLOSED_S;
+  $("paused").hidden = !exam.paused;
+  $("going").hidden = exam.paused;
+  $("bars").hidden = !exam.protocol;
   update("who", title(exam));
-  update("phase", closed ? words.eyes_closed : words.eyes_open);
-  update("left", say("time_left", { time: clock(Math.ceil((closed ? EYES_CLOSED_S : PROTOCOL_S) - exam.seconds)) }));
+  update("phase", !exam.protocol ? words.recording : closed ? words.eyes_closed : words.eyes_open);
+  const until = exam.protocol && closed ? EYES_CLOSED_S : exam.limit;
+  update("left", until ? say("time_left", { time: clock(Math.max(0, Math.ceil(until - exam.seconds))) }) : clock(exam.seconds));
   $("closed").value = exam.seconds;
   $("opened").value = Math.max(0, exam.seconds - EYES_CLOSED_S);
-  const first = exam.results[0];
-  update("usable", first ? say("usable", { seconds: Math.round(first.summary.seconds_used), needed: first.seconds_needed }) : "");
+  update("usable", exam.usable.map(([seconds]) => say("usable", { seconds: Math.round(seconds) })).join());
 }
 
-function links(id) {
-  const link = (text, href, target) => Object.assign(element("a", "", text), { href, target });
-  return element("span", "links",
-    link(words.open_report, `/exams/${id}/report.html?language=${document.documentElement.lang}`, "_blank"),
-    link("EDF", `/exams/${id}/signal.edf`, ""));
+function showHeadsets({ headset, headsets, stream }) {
+  const others = headsets.filter((name) => name !== headset);
+  const choose = async (name) => (!headset || (await sure(say("headset_sure", { name }), words.headset_use))) && command("headset", { name });
+  const offer = () => others.map((name) => button("plain", `${words.headset_use}: ${name}`, () => choose(name)));
+  $("choice").hidden = !others.length || !["several-streams", "lost", "waiting"].includes(stream);
+  update("choices", [headset, others], offer);
+  update("headsets", [headset, others], () => [element("p", "", `${words.headset}: ${headset || "–"}`), ...offer()]);
 }
 
-function showResult(exam, open) {
-  const early = (own) => open && own.summary.verdict === "inconclusive";
-  const verdicts = (exam?.results ?? []).filter((own) => !early(own)).map((own) => [own.model.task, own.summary.verdict]);
-  const warned = !open && exam?.results.some((own) => own.warnings.length);
-  update("result", [exam?.id, open, verdicts], () => {
-    if (!verdicts.length) return [element("p", "", words.result_none)];
-    return [
-      element("p", "quiet", title(exam)),
-      ...verdicts.map(([task, verdict]) =>
-        element("div", `verdict ${verdict}`,
-          element("p", "quiet", words[`task_${task}`]),
-          element("p", "name", verdictName(verdict)),
-          element("p", "", open ? words.provisional : (words[`means_${verdict}`] ?? words.means_other)))),
-      warned ? element("p", "strong", words.unusual) : "",
-      open ? "" : links(exam.id),
-    ];
-  });
-  const event = open && exam.results.filter((own) => own.model.task === "seizure").flatMap((own) => own.summary.events).pop();
-  $("seizure").hidden = !event;
-  update("seizure", event ? say("seizure_alert", { start: clock(event.start), end: clock(event.end) }) : "");
+// The phone's time with its own zone, so that exams carry the local date.
+function phoneTime() {
+  const minutes = -new Date().getTimezoneOffset();
+  const zone = [Math.floor(Math.abs(minutes) / 60), Math.abs(minutes) % 60].map((part) => String(part).padStart(2, "0")).join(":");
+  return `${new Date(Date.now() + minutes * 60_000).toISOString().slice(0, 19)}${minutes < 0 ? "-" : "+"}${zone}`;
 }
 
-async function showPast() {
-  const { exams = [] } = await ask(`/api/exams?newest=${examsWanted + 1}`);
-  $("older").hidden = exams.length < examsWanted;
-  update("past", exams, () => {
-    if (!exams.length) return [element("li", "", words.past_none)];
-    return exams.map((exam) =>
-      element("li", "",
-        element("div", "",
-          element("p", "strong", title(exam)),
-          element("p", "quiet", `${exam.started.slice(0, 16).replace("T", " ")} · ${clock(exam.seconds)}`)),
-        element("div", "", ...exam.results.map((own) =>
-          element("p", own.summary.events.length ? "strong" : "", `${words[`task_${own.model.task}`]}: ${verdictName(own.summary.verdict)}`))),
-        links(exam.id)));
-  });
+function showNotices({ clock: time, interrupted, heavy_loss: heavyLoss, watching, stream, storage_failed: storageFailed }) {
+  $("storage").hidden = !storageFailed;
+  $("radio").hidden = !heavyLoss || stream !== "connected";
+  $("unwatched").hidden = watching || !state.traces.length;
+  $("wrong-clock").hidden = Math.abs(new Date(time.slice(0, 19)) - Date.now()) < WRONG_CLOCK_MS;
+  update("clock-text", say("clock_wrong", { time: date(time) }));
+  $("interrupted").hidden = !interrupted;
+  update("interrupted-text", interrupted ? say("interrupted", { exam: title(interrupted) }) : "");
+}
+
+function showTab(tab) {
+  document.body.dataset.tab = tab;
+  for (const own of $("tabs").children) own.setAttribute("aria-current", own.dataset.tab === tab);
+  document.querySelector("main").scrollTo(0, 0);
 }
 
 async function poll() {
   try {
-    const state = await ask("/api/state");
-    showStream(words[`stream_${state.stream}`] ?? words.stream_waiting, state.stream === "connected");
-    $("storage").hidden = !state.storage_failed;
+    state = await ask("/api/state");
+    const text = state.stream === "connected" ? `${words.stream_connected}: ${state.headset}` : words[`stream_${state.stream}`];
+    showStream(text ?? words.stream_waiting, state.stream === "connected");
+    showAlarms(state.alarms);
     showElectrodes(state.electrodes, state.reference);
-    showRecording(state.exam);
-    showResult(state.exam ?? state.last, Boolean(state.exam));
+    showExam(state.exam);
+    showHeadsets(state);
+    showNotices(state);
+    keepAwake(Boolean(before) || state.worn || state.alarms.length > 0);
     drawTraces($("traces"), state.electrodes.map((own) => own.name), state.traces);
-    const stamp = [state.last?.id, examsWanted, Math.floor(Date.now() / 30000)].join();
-    if (stamp !== listedFor) await showPast();
+    const stamp = [state.last, state.exam?.id, state.alarms.length, Math.floor(Date.now() / 60000)].join();
+    if (stamp !== listedFor) refresh(state.last).catch(() => (listedFor = null));
     listedFor = stamp;
   } catch {
     // Stale electrodes and traces would look like a working headset.
-    showStream(words.offline, false);
+    showStream(poweredOff ? words.powered_off : words.offline, false);
     update("electrodes", "");
     update("advice", words.fit_unknown);
     drawTraces($("traces"), [], []);
@@ -153,16 +145,38 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-async function command(action, body) {
-  const reply = await ask(`/api/exam/${action}`, body).catch(() => ({ error: words.offline }));
-  update("failure", reply.error ? say("failed", { reason: reply.error }) : "");
-  return !reply.error;
-}
-
-$("begin").addEventListener("submit", async (event) => {
+$("begin").onsubmit = async (event) => {
   event.preventDefault();
-  if (await command("start", { subject: $("subject").value, seconds: PROTOCOL_S })) $("subject").value = "";
+  const details = Object.fromEntries(new FormData($("begin")));
+  if (before && !(await sure(say("stop_sure", { exam: title(before) }), words.stop))) return;
+  if (await command("start", { ...details, protocol: true })) ($("begin").reset(), showTab("exam"));
+};
+$("stop").onclick = async () => {
+  const exam = before;
+  if (await sure(say("stop_sure", { exam: title(exam) }), words.stop)) command("stop", { exam: exam.id });
+};
+for (const next of document.querySelectorAll(".next")) {
+  next.onclick = () => ((showingResult = false), (nextWanted = Boolean(before)), showExam(state.exam), $("subject").focus());
+}
+$("back").onclick = () => ((nextWanted = false), showExam(state.exam));
+$("same").onclick = () => command("confirm", { exam: before.id, same: true });
+$("other").onclick = () => command("confirm", { exam: before.id, same: false });
+$("continue").onclick = () => command("continue", { exam: state.interrupted.id });
+$("acknowledge").onclick = () => command("acknowledge", { alarm: alarmSeen });
+$("set-clock").onclick = () => command("clock", { time: phoneTime() });
+$("mark").onclick = async () => {
+  mark = await command("mark");
+  $("describe").hidden = !mark;
+  $("mark-text").value = "";
+  update("marked", mark ? say("marked", { time: clock(mark.mark) }) : "");
+};
+$("describe").onsubmit = async (event) => {
+  event.preventDefault();
+  $("describe").hidden = Boolean(await command("mark", { mark: mark.mark, text: $("mark-text").value }));
+};
+$("poweroff")?.addEventListener("click", async () => {
+  poweredOff = (await sure(words.poweroff_sure, words.poweroff)) && Boolean(await command("poweroff"));
 });
-$("stop").addEventListener("click", () => command("stop", {}));
-$("older").addEventListener("click", () => (examsWanted += PAGE_OF_EXAMS));
+for (const own of $("tabs").children) own.onclick = () => showTab(own.dataset.tab);
+showTab("exam");
 poll();

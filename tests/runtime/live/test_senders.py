@@ -142,25 +142,6 @@ def test_a_frozen_sender_is_noticed_and_resumed_without_loss(rig):
     assert [epoch["start"] for epoch in service.finish().of(type="epoch")] == list(range(0, 56, 4))
 
 
-def test_a_connection_cut_without_a_word_is_replaced(rig):
-    rig.send(epoc(100), speed=5)
-    code = """
-from edge_runtime.live.feed import Feed
-from edge_runtime.live.lsl import load_lsl
-feed = Feed(load_lsl(), "", lambda state, message: None)
-while not feed.poll(False):
-    pass
-deaf = feed._link[0]
-deaf.pull, deaf.has_samples = lambda: ([], []), lambda: False
-while not (chunks := feed.poll(True)):
-    pass
-print(chunks[0].first)
-feed.close()
-"""
-    first = int(rig.spawn(sys.executable, "-c", code, stdout=subprocess.PIPE).communicate(timeout=PATIENCE)[0])
-    assert first > 6 * 128  # after a gap, at its true time
-
-
 def test_a_blocked_standard_output_holds_nothing_up(rig):
     rig.send(epoc(400), speed=150)
     command = [*EDGE_EEG, "stream", "--json", "--no-page", "--seconds", 400, "--data-dir", rig.data]

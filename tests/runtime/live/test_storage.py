@@ -18,10 +18,11 @@ from hypothesis import strategies as st
 from edge_runtime import InputError, classify
 from edge_runtime.analysis.model import load_model
 from edge_runtime.analysis.results import analyse
-from edge_runtime.live import exam_report, journal
-from edge_runtime.live.archive import journal_to_edf
-from edge_runtime.live.edf_writer import write_edf
-from edge_runtime.live.store import ExamRecord, Store
+from edge_runtime.live.exams import exam_report, journal
+from edge_runtime.live.exams.edf_writer import write_edf
+from edge_runtime.live.exams.record import ExamRecord
+from edge_runtime.live.exams.sealing import export_edf
+from edge_runtime.live.exams.store import Store
 from live_rig import PATIENCE
 from makers import chunk, epoc, layout, read
 
@@ -76,7 +77,12 @@ def test_an_exam_survives_kill_9_and_is_listed_exported_and_deleted(rig):
     assert (exam["exam"], exam["ended"]) == (1, "recovered")
     assert exam["seconds"] >= 66.5  # all that the service had seen
     assert classify(rig.data / "exam-000001.edf").verdict == exam["summary"]["verdict"] != "inconclusive"
-    assert sorted(path.name for path in rig.data.iterdir()) == ["exam-000001.edf", "exams.sqlite"]
+    assert sorted(path.name for path in rig.data.iterdir()) == [
+        "exam-000001.edf",
+        "exam-000001.epochs.gz",
+        "exam-000001.record",
+        "exams.sqlite",
+    ]
     assert {stat.S_IMODE(path.stat().st_mode) for path in [rig.data, *rig.data.iterdir()]} == {0o2770, 0o660}
 
     def exams(*arguments):
@@ -89,7 +95,7 @@ def test_an_exam_survives_kill_9_and_is_listed_exported_and_deleted(rig):
     assert [epoch["start"] for epoch in epochs][:16] == list(range(0, 64, 4))
     assert exams("export", 1, "--out", rig.folder / "usb").returncode == 2
     assert exams("delete", 1, "--yes").returncode == 0
-    assert not (rig.data / "exam-000001.edf").exists()
+    assert not list(rig.data.glob("exam-*"))
     assert b"probabilities" not in (rig.data / "exams.sqlite").read_bytes()
     assert exams("delete", 1, "--yes").returncode == 2
 
@@ -124,7 +130,7 @@ def test_a_report_survives_the_journal_becoming_the_edf(tmp_path, monkeypatch):
     def analyse_then_seal(*arguments, **options):
         results = analyse(*arguments, **options)
         if store.file(1, ".journal").exists():
-            journal_to_edf(store.file(1, ".journal"), store.file(1, ".edf"))
+            export_edf(store, ExamRecord(1, "A", "2026-01-01"), store.file(1, ".edf"))
             store.file(1, ".journal").unlink()
         return results
 
@@ -142,8 +148,8 @@ def test_order_survives_a_clock_jump_and_numbers_are_never_reused(tmp_path):
 
 def test_a_newer_store_is_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "exams.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format 2"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format 3"):
         Store(tmp_path).exams()
 
 

@@ -1,1 +1,1 @@
-"""Labelled recordings from the layouts that researchers have. `discover` finds the layout."""
+"""Join folders into one data set, and make semi-synthetic and perturbed recordings from it."""

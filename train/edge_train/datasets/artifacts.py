@@ -55,7 +55,9 @@ def blinking(random: Random, time: Floats, places: Floats) -> Floats:
     phase = _phase(random, time, 0.5, 4)
     width = min(0.25, _between(random, 0.06, 0.16) * (phase[-1] - phase[0]) / time[-1])
     wave = np.exp(-(((phase % 1 - 0.5) / width) ** 2))
-    field = _field(places, [(-0.3, 1.1), (0.3, 1.1)], random.uniform(0.5, 1.0)) * random.uniform(0.8, 1.2, (len(places), 1))
+    field = _field(places, [(-0.3, 1.1), (0.3, 1.1)], random.uniform(0.5, 1.0)) * random.uniform(
+        0.8, 1.2, (len(places), 1)
+    )
     return np.asarray(field * wave * _between(random, 80, 500))
 
 
@@ -114,7 +116,7 @@ def artifact_stretch(name: str, layout: Layout, seed: int, stretch: int) -> Floa
     if name != MIXED and (seed + stretch) % 2:
         return np.zeros((len(layout.channels), len(time)))
     electrodes = sorted({own for channel in layout.channels for own in channel.name.split("-")})
-    artifact = ARTIFACTS[random.choice([*ARTIFACTS, "strong-rhythm", "slow-background"]) if name == MIXED else name]
+    artifact = ARTIFACTS[random.choice([*ARTIFACTS, "strong-rhythm", "blinking"]) if name == MIXED else name]
     signal = artifact(random, time, np.array([position(own) for own in electrodes]))
     signal = signal * np.minimum(1, 4 * np.minimum(time, time[-1] - time))
     ends = [[electrodes.index(own) for own in channel.name.split("-")] for channel in layout.channels]

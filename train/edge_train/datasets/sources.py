@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from edge_runtime.datasets.discover import discover
+from edge_runtime.datasets.example import CLINICAL, REST, Example
 from edge_runtime.errors import InputError
-from edge_train.datasets.discover import discover
-from edge_train.datasets.example import CLINICAL, REST, Example
 from edge_train.datasets.splice import with_rest
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import signal
 
 from edge_runtime.arrays import Floats
+from edge_runtime.datasets.example import SEMI_SYNTHETIC, Example, Seizure
 from edge_runtime.errors import InputError
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import Recording, array_recording
@@ -21,7 +22,6 @@ from edge_runtime.signal.chunks import Layout
 from edge_runtime.signal.electrodes import EPOC_PAIRS, LONGITUDINAL_PAIRS, Channel
 from edge_runtime.signal.filtering import RATE_HZ
 from edge_runtime.signal.montage import derive_montage
-from edge_train.datasets.example import SEMI_SYNTHETIC, Example, Seizure
 
 LEAD_SECONDS = 40  # of background alone: enough for a baseline, and to measure the delay
 OWN = "own background"

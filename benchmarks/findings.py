@@ -1,0 +1,111 @@
+"""The figures of docs/findings.md, and the volunteers' ranges that ship with the measurements."""
+
+import argparse
+import csv
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from edge_runtime.arrays import Floats
+from edge_runtime.datasets.discover import discover
+from edge_runtime.datasets.example import Example
+from edge_runtime.findings.eyes import CLOSED, OPEN
+from edge_runtime.findings.measure import Findings, measure
+from edge_runtime.findings.regions import RANGES, REGIONS
+from edge_runtime.readers.formats import open_recording
+from edge_runtime.readers.recording import Annotation, array_recording
+from edge_runtime.signal.chunks import Layout
+from edge_runtime.signal.electrodes import EPOC, Channel
+
+_GROUP = "adult volunteers without known epilepsy, awake, from three labs: 39 on the EPOC and 24 on 10-20 caps"
+_SHARED = [name for name in EPOC if name[:2] not in ("AF", "FC")]
+
+
+def _marks(example: Example, orders: dict[str, str]) -> list[Annotation]:
+    if example.site == "fusion":
+        return [Annotation(0, 0, "", OPEN), Annotation(120, 0, "", CLOSED)]
+    if example.site == "guinea-bissau":
+        first, second = (CLOSED, OPEN) if orders[example.person.split("-")[-1]].startswith("closed") else (OPEN, CLOSED)
+        return [Annotation(0, 0, "", first), Annotation(180, 0, "", second)]
+    return []
+
+
+def _measured(example: Example, marks: list[Annotation]) -> Findings:
+    return measure(open_recording(example.path), marks)
+
+
+def _signal(path: Path) -> Floats:
+    recording = open_recording(path)
+    rows = [[channel.electrode for channel in recording.layout.channels].index(name) for name in _SHARED]
+    return np.concatenate([chunk.microvolts[rows] for chunk in recording.chunks()], axis=1)
+
+
+def _spliced(seizure: Example, offset: float, background: Example) -> bool:
+    """Two seconds of the seizure in place of the background's, on the electrodes that the EPOC shares with it."""
+    first = round((seizure.seizures[0].start + offset) * 128)
+    burst, signal = _signal(seizure.path)[:, first : first + 256], _signal(background.path)[:, : 60 * 128].copy()
+    signal[:, 3840:4096] = burst - burst.mean(axis=1, keepdims=True) + signal[:, 3840:4096].mean(axis=1, keepdims=True)
+    found = measure(array_recording(signal, Layout(tuple(map(Channel, _SHARED)), 128)))
+    return any(own["start"] < 32 and own["end"] > 30 for own in found["bursts"])
+
+
+def _ranges(found: list[tuple[Example, Findings]]) -> dict[str, object]:
+    ranges = {}
+    for region in REGIONS:
+        values: dict[str, dict[str, list[float]]] = {"slowing": defaultdict(list), "asymmetry": defaultdict(list)}
+        for example, own in found:
+            for key, value in own["regions"][region].items():
+                if isinstance(value, float):
+                    values[key.partition("_")[0]][example.person].append(value)
+        slowing, asymmetry = ([np.mean(own) for own in people.values()] for people in values.values())
+        most = round(float(np.quantile(np.abs(asymmetry), 0.9)), 2)
+        ranges[region] = {"slowing": np.quantile(slowing, [0.05, 0.95]).round(2).tolist(), "asymmetry": [-most, most]}
+    return {"group": _GROUP, "people": len({example.person for example, _ in found}), "ranges": ranges}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="holds guinea-bissau, other-labs, ordinary and intensive-care")
+    parser.add_argument("--write-ranges", action="store_true")
+    args = parser.parse_args()
+    with (args.data / "guinea-bissau/metadata_guineabissau.csv").open() as file:
+        orders = {row["subject.id"]: row["Eyes.condition"] for row in csv.DictReader(file)}
+    examples = [
+        e for name in ("guinea-bissau", "other-labs", "ordinary", "intensive-care") for e in discover(args.data / name)
+    ]
+    found = list(zip(examples, Parallel(-1)(delayed(_measured)(e, _marks(e, orders)) for e in examples), strict=True))
+    groups = defaultdict(list)
+    for example, own in found:
+        groups[example.site + " patients" * (example.label == 1) + " seizures" * bool(example.seizures)].append(own)
+    for name, group in groups.items():
+        peaks, falls = (
+            [v for own in group if (v := own.get(key)) is not None] for key in ("posterior_rhythm_hz", "reactivity")
+        )
+        print(
+            f"{name}: {len(group)} files, {sum(own['seconds_used'] for own in group) / 3600:.2f} h; "
+            f"{sum(len(own['bursts']) for own in group)} bursts in {sum(bool(own['bursts']) for own in group)} files; "
+            f"a rhythm in {len(peaks)}, median {np.median(peaks or [0]):.1f} Hz; "
+            f"it falls in {np.sum(np.array(falls) > 0)} of {len(falls)}"
+        )
+    for example, own in found:
+        if own["bursts"]:
+            print(f"  {example.path.name}: {[(burst['start'], burst['end']) for burst in own['bursts']]}")
+    backgrounds = [e for e in examples if e.site not in ("guinea-bissau", "mgh")]
+    for seizure in (e for e in examples if e.seizures):
+        cuts = [(1 + index % 22, background) for index, background in enumerate(backgrounds[::4])]
+        marked = Parallel(-1)(delayed(_spliced)(seizure, *cut) for cut in cuts)
+        missed = sorted({offset for (offset, _), own in zip(cuts, marked, strict=True) if not own})
+        print(
+            f"{seizure.path.name}: {sum(marked)} of {len(cuts)} semi-synthetic 2 s cuts marked; missed from {missed} s"
+        )
+    ranges = _ranges([row for row in found if row[0].site in ("queretaro", "fusion", "students")])
+    print(ranges)
+    if args.write_ranges:
+        RANGES.write_text(json.dumps(ranges) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""The `validate` command."""
+
+import argparse
+import json
+import logging
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from edge_runtime.analysis.model import Model, load_model
+from edge_runtime.analysis.pipeline import NOTICE
+from edge_runtime.analysis.results import screening_probability
+from edge_runtime.cli.parsing import Command, cause, positive, printable
+from edge_runtime.cli.progress import Progress
+from edge_runtime.cli.settings import add_settings, read_settings
+from edge_runtime.datasets.discover import discover
+from edge_runtime.errors import InputError
+from edge_runtime.live.exams import database
+from edge_runtime.live.exams.evidence import screen_exams
+from edge_runtime.live.exams.store import Store
+from edge_runtime.readers.formats import open_recording
+from edge_runtime.validation.figures import Figures, Screened, Validation, validation
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: argparse.ArgumentParser) -> Command:
+    parser.epilog = "examples:\n  edge-eeg validate\n  edge-eeg validate data/zenodo --model mine.onnx --json"
+    parser.add_argument(
+        "folder", type=Path, nargs="?", metavar="DIR", help="a labelled folder (default: the stored exams)"
+    )
+    parser.add_argument("--model", default="screening", metavar="NAME|PATH", help="default: %(default)s")
+    parser.add_argument("--prevalence", type=positive, metavar="SHARE", help="for the predictive values, such as 0.2")
+    parser.add_argument("--json", action="store_true")
+    add_settings(parser)
+    return run
+
+
+def run(args: argparse.Namespace) -> int:
+    model, folder = load_model(args.model), args.folder or read_settings(args).folder
+    if model.spec.task != "screening":
+        raise InputError(f"model {args.model} is no screening model; 'edge-eeg evaluate' measures the others")
+    if args.prevalence and args.prevalence >= 1:
+        raise InputError("the prevalence is a share under 1, such as 0.2")
+    with Progress("Screening") as progress:
+        if args.folder is None or (folder / database.NAME).is_file():
+            screened = _stored(folder, model, progress.show)
+        else:
+            screened = _labelled(folder, model, progress.show)
+    found = validation(screened, args.prevalence)
+    trained = model.spec.card.get("data", {}).get("people", {})
+    if seen := [site for site in found["by_site"] if site in trained]:
+        found["warnings"].append(
+            f"The model was trained on people from {', '.join(seen)}. Figures that include them are no test of it."
+        )
+    elif "clinic" in trained and "this clinic" in found["by_site"]:
+        found["warnings"].append("The model was trained on a clinic's exams. If they are these, this is no test of it.")
+    for warning in found["warnings"]:
+        log.warning("%s", warning)
+    identity = {"name": model.spec.name, "task": model.spec.task, "sha256": model.sha256}
+    whole = {"schema": 1, "model": identity, **found, "notice": NOTICE}
+    print(
+        json.dumps(whole)
+        if args.json
+        else printable("\n".join([f"{model.spec.name} ({model.sha256[:12]})", *_lines(found), NOTICE]))
+    )
+    return 0
+
+
+def _stored(folder: Path, model: Model, progress: Callable[[float], None]) -> list[Screened]:
+    try:
+        with closing(Store(folder)) as store:
+            screened = screen_exams(store, model, progress) if store.diagnosed() else []
+    except sqlite3.Error as error:
+        raise InputError(f"{folder}: the exam store cannot be used ({error}); check permissions and space") from None
+    if not screened:
+        raise InputError(f"{folder}: no exam has a diagnosis; give one with 'edge-eeg exams diagnose', or on the page")
+    return screened
+
+
+def _labelled(folder: Path, model: Model, progress: Callable[[float], None]) -> list[Screened]:
+    examples = [(example, example.label) for example in discover(folder) if example.label is not None]
+    if not examples:
+        raise InputError(f"{folder}: no recording is labelled control or epilepsy; add a label column")
+    if len({example.person for example, _ in examples}) < len({(example.person, label) for example, label in examples}):
+        raise InputError(f"{folder}: a person is listed both as a control and with epilepsy; correct the labels")
+    screened = []
+    for example, label in examples:
+        try:
+            probability = screening_probability(open_recording(example.path, example.rate), model)
+        except (InputError, OSError) as error:
+            log.warning("%s counts as inconclusive: %s", example.path, cause(error))
+            probability = None
+        screened.append(
+            Screened(example.person, label, probability, model.spec.decision.threshold, example.site, example.day)
+        )
+        progress(len(screened) / len(examples))
+    return screened
+
+
+def _shown(value: float | None, interval: list[float] | None) -> str:
+    return (
+        "not measurable" if value is None or interval is None else "{:.2f} ({:.2f} to {:.2f})".format(value, *interval)
+    )
+
+
+def _figure_line(found: Figures) -> str:
+    return (
+        f"{found['subjects']} people, {found['inconclusive']} inconclusive; "
+        f"AUROC {_shown(found['auroc'], found['auroc_ci'])}, "
+        f"sensitivity {_shown(found['sensitivity'], found['sensitivity_ci'])}, "
+        f"specificity {_shown(found['specificity'], found['specificity_ci'])}"
+    )
+
+
+def _lines(found: Validation) -> list[str]:
+    sites = found["by_site"]
+    lines = [
+        f"  {_figure_line(found)}",
+        *(f"    {site}: {_figure_line(own)}" for site, own in sites.items() if len(sites) > 1),
+    ]
+    if found["prevalence"] not in (None, 0, 1):
+        lines.append(
+            f"  Where {found['prevalence']:.0%} have epilepsy, "
+            f"epilepsy-like is right in {_shown(found['ppv'], found['ppv_ci'])} "
+            f"of cases, and control-like in {_shown(found['npv'], found['npv_ci'])}"
+        )
+    return [*lines, "  Intervals are 95%."]

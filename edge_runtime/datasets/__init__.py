@@ -1,0 +1,1 @@
+"""Labelled recordings from the layouts that researchers have. `discover` finds the layout."""

@@ -1,0 +1,53 @@
+"""BIDS folders, with SzCORE's events files or MNE-BIDS's."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from edge_runtime.datasets import chbmit, siena
+from edge_runtime.datasets.example import Example, Seizure, number, read_rows
+from edge_runtime.errors import InputError
+
+_CREDITS = {"chbmit": chbmit.CREDIT, "siena": siena.CREDIT}
+_GROUPS = {"control": 0, "epilepsy": 1}
+
+
+def load(root: Path) -> list[Example]:
+    table = root / "participants.tsv"
+    people = read_rows(table, ["participant_id"]) if table.is_file() else []
+    sites = {row["participant_id"]: row.get("site", "") for row in people}
+    labels = {row["participant_id"]: _GROUPS.get(row.get("group", "").lower()) for row in people}
+    examples = []
+    for path in sorted(root.glob("sub-*/**/*_eeg.[eb]df")):
+        subject = path.relative_to(root).parts[0]
+        events = path.with_name(path.name[: -len("eeg.edf")] + "events.tsv")
+        site = sites.get(subject, "")
+        person = chbmit.person_of(subject.removeprefix("sub-"))
+        # MNE-BIDS writes no events file for a recording with no annotations.
+        seizures = read_events(events) if events.is_file() else ()
+        label, credit = labels.get(subject), _CREDITS.get(site, "")
+        examples.append(Example(path, person, site, label, seizures, _day(root, path), credit=credit))
+    # Labels of one group alone, beside seizures, describe the patients and set no screening task.
+    if len({example.label for example in examples} - {None}) < 2 and any(example.seizures for example in examples):
+        return [replace(example, label=None) for example in examples]
+    return examples
+
+
+def _day(root: Path, path: Path) -> str:
+    subject, session = path.relative_to(root).parts[:2]
+    table = root / subject / f"{subject}_sessions.tsv"
+    rows = read_rows(table, ["session_id"]) if table.is_file() else []
+    found = [row.get("day") or row.get("acq_time", "")[:10] for row in rows if row["session_id"] == session]
+    return next((day for day in found if day != "n/a"), "")
+
+
+def read_events(path: Path) -> tuple[Seizure, ...]:
+    seizures = []
+    for row in read_rows(path, ("onset", "duration")):
+        kind = row.get("eventtype", row.get("trial_type"))
+        if kind is None:
+            raise InputError(f"{path}: it has neither eventType nor trial_type; add one")
+        if re.match(r"sz|seiz|\w\wsz$", kind.lower()):
+            start = number(row["onset"], path)
+            seizures.append(Seizure(start, start + number(row["duration"], path), kind.lower()))
+    return tuple(seizures)

@@ -1,0 +1,26 @@
+"""Recognise a data set's layout."""
+
+import logging
+from pathlib import Path
+
+from edge_runtime.datasets import bids, chbmit, manifest, siena, tusz, zenodo
+from edge_runtime.datasets.example import Example
+from edge_runtime.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def discover(root: Path) -> list[Example]:
+    if not root.exists():
+        raise InputError(f"{root}: no such folder; check the path, or run 'edge-eeg fetch'")
+    listed = manifest.load(root) or zenodo.load(root) or bids.load(root)
+    listed = listed or [*chbmit.load(root), *siena.load(root), *tusz.load(root)]
+    examples = [example for example in listed if example.path.is_file()]
+    if not examples:
+        raise InputError(
+            f"{root}: no labelled recordings found; it must hold the Zenodo record, BIDS, CHB-MIT, "
+            "Siena, TUSZ or a manifest.csv"
+        )
+    if len(examples) < len(listed):
+        log.warning("%s: %d listed recordings are absent.", root, len(listed) - len(examples))
+    return examples

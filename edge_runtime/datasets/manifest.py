@@ -1,0 +1,37 @@
+"""A clinic's own files, listed in a CSV manifest. docs/training.md gives the columns."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from edge_runtime.datasets.example import Example, Seizure, class_of, number, read_rows
+from edge_runtime.errors import InputError
+
+
+def load(root: Path) -> list[Example]:
+    table = root if root.is_file() else root / "manifest.csv"
+    if not table.is_file():
+        return []
+    examples: dict[Path, Example] = {}
+    for row in read_rows(table, ("file", "person")):
+        path = (table.parent / row["file"].replace("\\", "/")).resolve()
+        if not row["person"] or not path.is_file():
+            raise InputError(f"{table}: the row for '{row['file']}' needs a person and a file that exists")
+        example = Example(
+            path,
+            row["person"],
+            row.get("site", ""),
+            class_of(row["label"], table) if row.get("label") else None,
+            day=row.get("day", ""),
+            credit=row.get("credit", ""),
+            rate=number(row["rate"], table) if row.get("rate") else None,
+        )
+        known = examples.setdefault(path, example)
+        if known.person != example.person:
+            raise InputError(f"{table}: '{row['file']}' is listed under two people; correct it")
+        if row.get("start") or row.get("end"):
+            start, end = (number(row.get(name, ""), table) for name in ("start", "end"))
+            if end <= start:
+                raise InputError(f"{table}: a seizure in '{row['file']}' ends before it starts; correct it")
+            seizure = Seizure(start, end, row.get("type", "").lower() or "sz")
+            examples[path] = replace(known, seizures=(*known.seizures, seizure))
+    return list(examples.values())

@@ -1,0 +1,80 @@
+"""All the measurements of one recording, in one pass."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+import numpy as np
+
+from edge_runtime.errors import InputError
+from edge_runtime.findings import rhythm
+from edge_runtime.findings.bursts import BurstFinder
+from edge_runtime.findings.eyes import CLOSED, OPEN, eye_spans
+from edge_runtime.findings.regions import Region, Volunteers, measure_regions, volunteers
+from edge_runtime.findings.spectra import EPOCH_SECONDS, STEP_SECONDS, Spectra, log_density
+from edge_runtime.readers.recording import Annotation, Recording
+from edge_runtime.signal.electrodes import LONGITUDINAL_PAIRS
+from edge_runtime.signal.frontend import Frontend, SignalSpec
+from edge_runtime.signal.quality import QualityRules, is_usable
+
+_PAIRS = (*LONGITUDINAL_PAIRS, "T7-O1", "T8-O2")
+_QUALITY = QualityRules(4000.0, max_ignored_nodes=len(_PAIRS), min_nodes=2, ignore_any_fault=True, head_test=True)
+_SIGNAL = SignalSpec(_PAIRS, True, 2, EPOCH_SECONDS, STEP_SECONDS, quality=_QUALITY, bridge_seconds=0.125)
+_SETTLING_SECONDS = 2  # after the eyes open or close
+
+
+class Span(TypedDict):
+    start: float
+    end: float
+
+
+class Findings(TypedDict):
+    seconds_used: float
+    posterior_rhythm_hz: float | None
+    posterior_rhythm_left_hz: float | None
+    posterior_rhythm_right_hz: float | None
+    eyes_closed_only: bool  # the rhythm comes from the stretches marked so
+    reactivity: float | None
+    regions: dict[str, Region]
+    volunteers: Volunteers
+    bursts: list[Span]
+
+
+def measure(recording: Recording, marks: Sequence[Annotation] | None = None) -> Findings:
+    """`marks` take the place of the recording's own. Raises `InputError` where no two pairs can be derived."""
+    try:
+        frontend = Frontend(_SIGNAL, recording.layout)
+    except InputError as error:
+        raise InputError(f"{error}; the measurements need the EPOC's or the 10-20 system's electrodes") from None
+    pairs = frontend.montage.nodes
+    spans = eye_spans(recording.read_annotations() if marks is None else marks)
+    spectra = {state: Spectra(pairs) for state in ("all", CLOSED, OPEN)}
+    chains = [row for row, pair in enumerate(pairs) if pair in LONGITUDINAL_PAIRS]
+    finder, seconds, covered = BurstFinder([pairs[row] for row in chains]), 0.0, 0.0
+    for starts, epochs, faults in frontend.judged(recording.chunks()):
+        usable = is_usable(faults, _QUALITY)
+        signal, sound, density = epochs.microvolts, (faults == 0) & usable[:, None], log_density(epochs.microvolts)
+        spectra["all"].add(signal, density, sound)
+        for state, first, end in spans:
+            if (inside := (starts >= first + _SETTLING_SECONDS) & (starts + EPOCH_SECONDS <= end)).any():
+                spectra[state].add(signal, density, sound & inside[:, None])
+        for row in np.flatnonzero(usable).tolist():
+            finder.add(float(starts[row]), signal[row, chains], sound[row, chains])
+            seconds, covered = (
+                seconds + starts[row] + EPOCH_SECONDS - max(covered, starts[row]),
+                starts[row] + EPOCH_SECONDS,
+            )
+    both = rhythm.SIDES["left"] + rhythm.SIDES["right"]
+    closed_only = bool(spectra[CLOSED].measured(both))
+    resting = spectra[CLOSED if closed_only else "all"]
+    hertz = rhythm.peak_hz(resting, both)
+    return Findings(
+        seconds_used=round(float(seconds), 3),
+        posterior_rhythm_hz=hertz,
+        posterior_rhythm_left_hz=rhythm.peak_hz(resting, rhythm.SIDES["left"]),
+        posterior_rhythm_right_hz=rhythm.peak_hz(resting, rhythm.SIDES["right"]),
+        eyes_closed_only=closed_only,
+        reactivity=rhythm.reactivity(spectra[CLOSED], spectra[OPEN], hertz),
+        regions=measure_regions(spectra["all"]),
+        volunteers=volunteers(),
+        bursts=[Span(start=round(start, 3), end=round(end, 3)) for start, end in finder.bursts],
+    )

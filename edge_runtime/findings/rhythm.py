@@ -1,0 +1,59 @@
+"""The posterior rhythm: its frequency, and how far it falls when the eyes open."""
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.findings.spectra import HERTZ, STEP_SECONDS, Spectra, band_power
+
+# The long pairs keep the rhythm measurable where a parietal electrode is dead.
+SIDES = {"left": ("T7-O1", "P7-O1", "P3-O1"), "right": ("T8-O2", "P8-O2", "P4-O2")}
+_SEARCH_HZ, _FIT_HZ = (5.0, 14.0), (2.0, 30.0)
+_MIN_RISE = np.log(2.0)  # over the aperiodic background
+_MIN_STANDARD_ERRORS = 5.0
+_RIVAL_SHARE, _RIVAL_HZ = 0.85, 1.5
+_SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
+_REACTIVITY_HZ = 1.5  # on each side of the peak
+
+
+def peak_hz(spectra: Spectra, pairs: tuple[str, ...]) -> float | None:
+    """None where there is too little signal, no clear peak, or two that are much alike."""
+    if not (measured := spectra.measured(pairs)):
+        return None
+    density = np.convolve(spectra.density(measured), _SMOOTHING, "same")
+    background = _aperiodic(density)
+    rise = np.log(density / background)
+    tops = [
+        index
+        for index in np.flatnonzero((_SEARCH_HZ[0] <= HERTZ) & (_SEARCH_HZ[1] >= HERTZ)).tolist()
+        # A true top of the spectrum, not only a shoulder on its slope.
+        if rise[index] == rise[index - 3 : index + 4].max() and density[index] > density[index - 8 : index - 2].min()
+    ]
+    if not tops:
+        return None
+    top = max(tops, key=lambda index: rise[index])
+    error = 0.85 / np.sqrt(max(map(spectra.seconds, measured)) / STEP_SECONDS)
+    rival = any(rise[i] > _RIVAL_SHARE * rise[top] and abs(HERTZ[i] - HERTZ[top]) >= _RIVAL_HZ for i in tops)
+    if rise[top] < max(_MIN_RISE, _MIN_STANDARD_ERRORS * error) or rival:
+        return None
+    near = slice(top - 4, top + 5)
+    return round(float(np.average(HERTZ[near], weights=np.maximum(0, density - background)[near] ** 2)), 1)
+
+
+def reactivity(closed: Spectra, opened: Spectra, hertz: float | None) -> float | None:
+    """The share of the rhythm's power that goes when the eyes open."""
+    pairs = opened.measured(closed.measured([pair for side in SIDES.values() for pair in side]))
+    if hertz is None or not pairs:
+        return None
+    band = hertz - _REACTIVITY_HZ, hertz + _REACTIVITY_HZ
+    return round(1 - band_power(opened.density(pairs), *band) / band_power(closed.density(pairs), *band), 2)
+
+
+def _aperiodic(density: Floats) -> Floats:
+    """A parabola in log power over log frequency, fitted to the lower points, so that peaks do not lift it."""
+    log_hertz, values = np.log(np.maximum(HERTZ, HERTZ[1])), np.log(density)
+    inside = kept = (_FIT_HZ[0] <= HERTZ) & (_FIT_HZ[1] >= HERTZ)
+    for _ in range(4):
+        weights = np.sqrt(1 / HERTZ[kept])  # each octave counts alike
+        fitted = np.polyval(np.polyfit(log_hertz[kept], values[kept], 2, w=weights), log_hertz)
+        kept = inside & (values - fitted <= np.quantile((values - fitted)[inside], 0.65))
+    return np.asarray(np.exp(fitted))

@@ -1,0 +1,1 @@
+"""Record exams, and keep them on disk."""

@@ -1,0 +1,161 @@
+"""One person's sitting: every chunk is stored, analysed and reported."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.pipeline import Analysis, Json, Scored
+from edge_runtime.analysis.results import start_analyses
+from edge_runtime.errors import InputError
+from edge_runtime.live.exams.archive import Archive
+from edge_runtime.live.exams.journal import JournalHeader, JournalWriter
+from edge_runtime.live.exams.record import RUNNING, ExamRecord
+from edge_runtime.live.exams.sealing import stored_recording
+from edge_runtime.readers.recording import describe_gaps
+from edge_runtime.signal.chunks import Chunk, Layout
+
+Emit = Callable[[Json], None]
+MAX_MARKS = 500
+
+
+class Exam:
+    def __init__(
+        self, archive: Archive, models: Sequence[Model], layout: Layout, record: ExamRecord, emit: Emit
+    ) -> None:
+        """A `record` that has ended is opened again, with its stored signal."""
+        self._archive, self._emit, self._rate, self.record = archive, emit, layout.rate, record
+        self.analyses, refusals = start_analyses(models, layout)
+        self._skipped = [f"Skipped {refusal}." for refusal in refusals]
+        self._failures_before = archive.failures
+        self._gaps: list[tuple[float, float]] = []
+        self._end = 0
+        self.origin: int | None = None  # its first sample, on the feed's clock
+        path, header = archive.store.file(record.id, ".journal"), JournalHeader(layout, record.subject, record.started)
+        if record.state == RUNNING:
+            self._journal = JournalWriter(path, header)
+        else:
+            self._journal = JournalWriter(path.with_suffix(".journal.part"), header)
+            self._reopen(layout)
+        self._status("exam-started", f"Exam {record.id} started.")
+        for message in self._skipped:
+            self._status("model-skipped", message)
+
+    def _reopen(self, layout: Layout) -> None:
+        """The EDF stays the exam's signal until the new journal holds all of it."""
+        store, exam = self._archive.store, self.record.id
+        recording = stored_recording(store, exam)
+        if recording.layout != layout:
+            raise InputError("the headset's rate or electrodes have changed; start a new exam")
+        store.file(exam, ".journal.part").unlink(missing_ok=True)
+        batches: list[list[Scored]] = [[] for _ in self.analyses]
+        for chunk in recording.chunks():
+            self._place(chunk)
+            self._journal.append(chunk)
+            for own, analysis in zip(batches, self.analyses, strict=True):
+                own += analysis.push(chunk)
+        for own, analysis in zip(batches, self.analyses, strict=True):
+            epochs = [epoch for batch in own for epoch in analysis.epochs(batch)]
+            store.add_epochs(exam, analysis.model.spec.name, epochs, replace=True)
+        self._journal.move_to(store.file(exam, ".journal"))
+        self.change(lambda own: replace(own, state=RUNNING, results=[]))
+
+    @property
+    def seconds(self) -> float:
+        return self._end / self._rate
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds that count against its timer."""
+        return self.seconds - self.record.paused
+
+    @property
+    def seconds_wanted(self) -> float:
+        """How much more signal the next result needs."""
+        return min((analysis.frontend.seconds_wanted for analysis in self.analyses), default=math.inf)
+
+    @property
+    def seizures(self) -> list[tuple[float, float]]:
+        """So far, in seconds from its first sample."""
+        found = [own.tally.detector.events for own in self.analyses if own.model.spec.task == "seizure"]
+        return [(event.start, event.end) for events in found for event in events]
+
+    def resume_at(self, first: int) -> None:
+        """The next sample is `first` on the feed's clock, and the time since the last one does not count."""
+        if self.origin is None:
+            self.origin = first - (self._end + round(self._rate) if self._end else 0)
+        if pause := (first - self.origin - self._end) / self._rate:
+            self.change(lambda own: replace(own, paused=own.paused + pause))
+            self.mark("continued", self.seconds + pause)
+
+    def push(self, chunk: Chunk) -> None:
+        self.origin = chunk.first if self.origin is None else self.origin
+        chunk = replace(chunk, first=chunk.first - self.origin)
+        self._place(chunk)
+        with self._archive.guard():
+            self._journal.append(chunk)
+        for analysis in self.analyses:
+            events = len(analysis.tally.detector.events)
+            self._publish(analysis, analysis.push(chunk), events)
+
+    def change(self, change: Callable[[ExamRecord], ExamRecord]) -> None:
+        """The stored record is changed too, not replaced, since the page may have corrected it."""
+        self._archive.update(self.record.id, change, self.record)
+        self.record = change(self.record)
+
+    def mark(self, kind: str, time: float, **more: object) -> None:
+        mark = {"time": round(time, 3), "kind": kind, **more}
+        self.change(lambda own: replace(own, marks=[*own.marks, mark]))
+
+    def sync(self) -> None:
+        with self._archive.guard():
+            self._journal.sync()
+
+    def finish(self, state: str) -> ExamRecord:
+        for analysis in self.analyses:
+            events = len(analysis.tally.detector.events)
+            self._publish(analysis, analysis.flush(), events)
+        with self._archive.guard():
+            self._journal.close()
+        warnings = [*describe_gaps(self._gaps), *self._skipped]
+        if self._archive.failures > self._failures_before:
+            warnings.append("Storage failed during this exam, so its recording is incomplete.")
+        results = [
+            {"model": analysis.identity(), "summary": analysis.summary(), "warnings": warnings + analysis.warnings()}
+            for analysis in self.analyses
+        ]
+        self.change(lambda own: replace(own, state=state, seconds=self.seconds, results=results))
+        self._archive.seal(self.record.id)
+        announce(self.record, self._emit)
+        return self.record
+
+    def _place(self, chunk: Chunk) -> None:
+        if chunk.first > self._end:
+            self._gaps.append((self.seconds, chunk.first / self._rate))
+        self._end = chunk.end
+
+    def _publish(self, analysis: Analysis, batches: Sequence[Scored], events_before: int) -> None:
+        if not batches:
+            return
+        spec = analysis.model.spec
+        epochs = [epoch for batch in batches for epoch in analysis.epochs(batch)]
+        for epoch in epochs:
+            self._emit({"type": "epoch", "exam": self.record.id, "model": spec.name, **epoch})
+        for event in analysis.events()[events_before:]:
+            self._status(
+                "event", f"Possible {spec.classes[1]} from {event['start']:.0f} s.", model=spec.name, event=event
+            )
+        with self._archive.guard():
+            self._archive.store.add_epochs(self.record.id, spec.name, epochs)
+
+    def _status(self, state: str, message: str, **more: object) -> None:
+        self._emit({"type": "status", "state": state, "message": message, "exam": self.record.id, **more})
+
+
+def announce(record: ExamRecord, emit: Emit) -> None:
+    """The subject code is left out, since these lines may end up in a log."""
+    message = f"Exam {record.id} ended after {record.seconds:.0f} s ({record.state})."
+    emit({"type": "status", "state": "exam-ended", "message": message, "exam": record.id})
+    for result in record.results:
+        head = {"type": "exam", "exam": record.id, "ended": record.state, "seconds": record.seconds}
+        emit(head | result | result["model"] | {"model": result["model"]["name"]})

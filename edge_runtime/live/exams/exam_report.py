@@ -1,0 +1,81 @@
+"""The report and the viewer of a stored exam."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.results import analyse
+from edge_runtime.live.exams.evidence import clinic_figures
+from edge_runtime.live.exams.record import ExamRecord
+from edge_runtime.live.exams.sealing import annotations_of, models_for, stored_recording
+from edge_runtime.live.exams.store import Store
+from edge_runtime.readers.recording import Recording
+from edge_runtime.report.document import Person, render_report, render_viewer
+from edge_runtime.report.viewer.content import Lane, Viewer
+
+
+def exam_report(
+    store: Store,
+    exam: ExamRecord,
+    models: Sequence[Model],
+    language: str,
+    hide_screening: bool = False,
+    remote: str = "",
+) -> str:
+    """Made from the stored signal, and open about any difference from the result at the time."""
+    clinic = {model.sha256: clinic_figures(store, model) for model in models if model.spec.task == "screening"}
+    person = replace(_person(exam, remote), clinic=clinic, hide_screening=hide_screening)
+
+    def render() -> str:
+        recording = stored_recording(store, exam.id)
+        return render_report(person, recording, analyse(recording, models_for(exam, models), skip_unfit=True), language)
+
+    try:
+        return render()
+    except FileNotFoundError:  # the exam has just ended, and its journal became the EDF meanwhile
+        return render()
+
+
+def exam_viewer(store: Store, exam: ExamRecord, language: str, hide_screening: bool, remote: str) -> str:
+    """With the scores of the time. It analyses nothing, so a day's exam opens as quickly as a short one."""
+    recording, viewer = _viewer(store, exam, hide_screening)
+    return render_viewer(_person(exam, remote), recording, viewer, language)
+
+
+def exam_block(store: Store, exam: ExamRecord, index: int, level: int, hide_screening: bool) -> Json | None:
+    return _viewer(store, exam, hide_screening)[1].block(index, level)
+
+
+def _viewer(store: Store, exam: ExamRecord, hide_screening: bool) -> tuple[Recording, Viewer]:
+    recording = stored_recording(store, exam.id)
+    recording.seconds = exam.seconds
+    lanes = [
+        Lane(
+            own["model"]["task"],
+            partial(store.epochs, exam.id, own["model"]["name"]),
+            bool(own["summary"]["probabilities"]),
+        )
+        for own in exam.results
+        if not (hide_screening and own["model"]["task"] == "screening")
+    ]
+    return recording, Viewer(recording, lanes, annotations_of(exam))
+
+
+def _person(exam: ExamRecord, remote: str) -> Person:
+    return Person(
+        exam.subject,
+        exam.id,
+        exam.started,
+        exam.age,
+        exam.sex,
+        exam.note,
+        exam.headset,
+        exam.limit * exam.stopped_early,
+        exam.paused,
+        annotations_of(exam),
+        exam.related,
+        exam.results,
+        remote=remote,
+    )

@@ -1,0 +1,116 @@
+"""Turn an exam's journal into its EDF+, and open an exam's signal whichever of the two holds it."""
+
+import errno
+import logging
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.errors import InputError
+from edge_runtime.live.exams import journal
+from edge_runtime.live.exams.edf_writer import write_edf
+from edge_runtime.live.exams.record import AROUND_EVENT, RUNNING, ExamRecord
+from edge_runtime.live.exams.store import Store
+from edge_runtime.readers.formats import open_recording
+from edge_runtime.readers.recording import Annotation, Recording
+
+_TORN_TAIL_BYTES = 1 << 20  # more than a crash leaves, so more than this is damage
+log = logging.getLogger(__name__)
+
+
+def seal(store: Store, exam: int, models: Sequence[Model]) -> ExamRecord | None:
+    """Returns the record, if the exam had been left open and its results are made anew."""
+    path, edf, record = store.file(exam, ".journal"), store.file(exam, ".edf"), store.find(exam)
+    header = None
+    with suppress(InputError, FileNotFoundError):
+        header = journal.read_journal_header(path)
+    journalled = header is not None and next(journal.read_journal(path), None) is not None
+    if header and journalled and not (record and record.started):
+        record = ExamRecord(exam, header.subject, header.started)
+        store.save(record)
+    if record is None:
+        return None
+    recovered = _recovered(store, record, models) if record.state == RUNNING else None
+    store.file_epochs(exam)
+    if journalled:
+        if shutil.disk_usage(store.folder).free < path.stat().st_size // 3:  # the EDF takes about half
+            raise OSError(errno.ENOSPC, "No room for the EDF file")
+        export_edf(store, recovered or record, edf, source=journal_recording(path))
+        if journal.unread_bytes(path) > _TORN_TAIL_BYTES:
+            log.error("The journal of exam %d is damaged; it is kept beside the part that could be read.", exam)
+            path.replace(store.file(exam, ".damaged"))
+        else:
+            path.unlink()
+    return recovered
+
+
+def _recovered(store: Store, record: ExamRecord, models: Sequence[Model]) -> ExamRecord | None:
+    """The database may lag the journal after a power cut, so its epochs are made anew."""
+    try:
+        recording = stored_recording(store, record.id)
+        if next(recording.chunks(), None) is None:
+            raise InputError("it holds no signal")
+    except InputError:
+        store.update(record.id, lambda own: replace(own, state="interrupted"))
+        return None
+    try:
+        results = analyse(recording, models_for(record, models), skip_unfit=True)
+    except InputError:  # no model fits these channels; the signal is still kept
+        results = []
+        for _ in recording.chunks():
+            pass
+    for result in results:
+        result.warnings.append("This exam was interrupted; its result comes from the signal that had been stored.")
+        store.add_epochs(record.id, result.analysis.model.spec.name, result.epochs(), replace=True)
+    found = [result.findings() for result in results]
+    return store.update(
+        record.id, lambda own: replace(own, state="recovered", seconds=recording.seconds, results=found)
+    )
+
+
+def models_for(record: ExamRecord, models: Sequence[Model]) -> list[Model]:
+    """Signal kept only for an event is no resting EEG, so it is not screened."""
+    around_event = record.state == AROUND_EVENT or bool(record.linked_to and record.subject)
+    return [model for model in models if not around_event or model.spec.task == "seizure"] or list(models)
+
+
+def annotations_of(record: ExamRecord) -> list[Annotation]:
+    """The protocol, the nurse's marks and the possible seizures."""
+    found = [
+        Annotation(mark["time"], 0.0, mark.get("text", mark["kind"].replace("-", " ").capitalize()), mark["kind"])
+        for mark in record.marks
+        if mark["kind"] != "seizure"
+    ]
+    found += [Annotation(start, end - start, "Possible seizure (model)", "seizure") for start, end in record.events]
+    return sorted(found, key=lambda own: own.start)
+
+
+def export_edf(
+    store: Store, record: ExamRecord, target: Path, with_code: bool = False, source: Recording | None = None
+) -> None:
+    """Typed text may name the person, so it goes in only with the code."""
+    recording = source or stored_recording(store, record.id)
+    notes = [
+        own if (with_code and own.text) or own.kind != "note" else replace(own, text="Note")
+        for own in annotations_of(record)
+    ]
+    started = datetime.fromisoformat(record.started) if record.started else datetime.min
+    write_edf(target, recording.layout, recording.chunks, started, notes, record.subject * with_code)
+
+
+def journal_recording(path: Path) -> Recording:
+    return Recording("journal", journal.read_journal_header(path).layout, (), lambda _: journal.read_journal(path))
+
+
+def stored_recording(store: Store, exam: int) -> Recording:
+    """An exam's signal: its journal for as long as that exists, and then its EDF."""
+    with suppress(FileNotFoundError, InputError):
+        return journal_recording(store.file(exam, ".journal"))
+    if not store.file(exam, ".edf").is_file():
+        raise InputError(f"exam {exam} has no stored signal; the disk may have been full")
+    return open_recording(store.file(exam, ".edf"))

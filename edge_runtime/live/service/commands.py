@@ -1,0 +1,147 @@
+"""What a person may ask of the running service, from the page or the command line."""
+
+import os
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.errors import InputError
+from edge_runtime.live.exams import clock
+from edge_runtime.live.exams.archive import Archive
+from edge_runtime.live.exams.exam import MAX_MARKS, Exam
+from edge_runtime.live.exams.record import DETAILS, ExamRecord, checked_details
+from edge_runtime.live.service.memory import Memory
+from edge_runtime.live.service.sittings import Awaited, Sittings, can_continue
+from edge_runtime.live.stream.feed import Feed
+
+ACTIONS = ("start", "stop", "confirm", "continue", "mark", "acknowledge", "headset", "clock", "poweroff")
+
+
+def poweroff_file() -> Path | None:
+    """The installed unit names a file that systemd watches. Creating it is all that this process can do as root."""
+    return Path(named) if (named := os.environ.get("EDGE_EEG_POWEROFF")) else None
+
+
+class Commands:
+    def __init__(self, feed: Feed, sittings: Sittings, archive: Archive, memory: Memory) -> None:
+        self._feed, self._sittings, self._archive, self._memory = feed, sittings, archive, memory
+        self.interrupted: ExamRecord | None = None  # the latest coded exam, if it can be continued
+
+    def obey(self, command: Json) -> Json:
+        try:
+            if command.get("action") not in ACTIONS:
+                raise InputError(f"the action is one of {', '.join(ACTIONS)}")
+            reply: Json = getattr(self, f"_{command['action']}")(command)
+        except InputError as error:
+            return {"error": str(error)}
+        except OSError as error:
+            return {"error": f"the exam's files cannot be used ({error.strerror})"}
+        return reply
+
+    def look_for_interrupted(self) -> None:
+        with self._archive.guard():
+            latest = next(
+                (own for own in self._archive.store.search("", 20) if own.subject and not own.linked_to), None
+            )
+            ready = latest and can_continue(latest) and self._archive.is_settled(latest.id)
+            self.interrupted = latest if ready else None
+
+    def _start(self, command: Json) -> Json:
+        seconds = command.get("seconds")
+        if isinstance(seconds, bool) or not isinstance(seconds, int | float | None):
+            raise InputError("the duration must be a number")
+        details = checked_details({key: command[key] for key in DETAILS if key in command})
+        if command.get("subject") and not details["subject"]:
+            raise InputError("the subject code cannot be blank")
+        self._need_signal()
+        number = self._sittings.start(dict(details), seconds, command.get("protocol") is True)
+        self.interrupted = None
+        return {"exam": number}
+
+    def _stop(self, command: Json) -> Json:
+        exam = self._open_exam(command)
+        self._sittings.stop()
+        return {"exam": exam.record.id}
+
+    def _confirm(self, command: Json) -> Json:
+        self._open_exam(command)
+        if not isinstance(command.get("same"), bool):
+            raise InputError("say whether it is the same person")
+        if command["same"]:
+            self._need_signal()
+        return {"exam": self._sittings.confirm(command["same"])}
+
+    def _continue(self, command: Json) -> Json:
+        self._need_signal()
+        self.look_for_interrupted()
+        record, self.interrupted = self.interrupted, None
+        if record is None or command.get("exam", record.id) != record.id:
+            raise InputError("no interrupted exam can be continued; start a new one")
+        self._sittings.reopen(record)
+        return {"exam": record.id}
+
+    def _mark(self, command: Json) -> Json:
+        text = checked_details({"note": command.get("text", "")})["note"]
+        exam = self._sittings.exam or self._open_exam({})
+        if "mark" in command:  # words for a mark that was set a moment ago
+            marks = exam.record.marks
+            if not isinstance(at := command["mark"], float | int) or not any(own["time"] == at for own in marks):
+                raise InputError("that mark is not in the open exam")
+
+            def with_text(record: ExamRecord) -> ExamRecord:
+                own = [m | {"text": text} if (m["time"], m["kind"]) == (at, "note") else m for m in record.marks]
+                return replace(record, marks=own)
+
+            exam.change(with_text)
+        elif len(exam.record.marks) >= MAX_MARKS:
+            raise InputError(f"an exam holds up to {MAX_MARKS} marks")
+        else:
+            exam.mark("note", exam.seconds, text=text)
+        return {"exam": exam.record.id, "mark": command.get("mark", round(exam.seconds, 3))}
+
+    def _acknowledge(self, command: Json) -> Json:
+        if not isinstance(up_to := command.get("alarm", 1 << 62), int):
+            raise InputError("the alarm must be a number")
+        return {"acknowledged": self._memory.acknowledge(up_to)}
+
+    def _headset(self, command: Json) -> Json:
+        in_view, name = self._feed.in_view, command.get("name")
+        if name:
+            found = [own for own in in_view if isinstance(name, str) and own.answers_to(name)]
+            if len(found) != 1:
+                raise InputError(f"name one of the headsets in view: {'; '.join(map(str, in_view)) or 'there is none'}")
+            if found[0] != self._feed.headset:
+                self._sittings.stop("headset changed", Awaited.SAMPLES)
+            self._feed.choose(found[0])
+            self._memory.choose(found[0])
+        return {"headset": str(self._feed.headset or ""), "in_view": list(map(str, in_view))}
+
+    def _clock(self, command: Json) -> Json:
+        moved, zone = clock.set_clock(command.get("time")), clock.now().tzinfo
+        for exam in {self._sittings.exam, self._sittings.main_exam}:
+            if exam:
+                started = (datetime.fromisoformat(exam.record.started) + moved).astimezone(zone)
+                exam.change(partial(replace, started=started.isoformat(timespec="seconds")))
+        return {"clock": clock.now_text()}
+
+    def _poweroff(self, command: Json) -> Json:
+        if (path := poweroff_file()) is None:
+            raise InputError("only the installed service can shut the device down")
+        if (exam := self._sittings.main_exam) and exam.record.subject and not exam.record.linked_to:
+            raise InputError("an exam is open; stop it first")
+        path.touch()
+        return {"poweroff": True}
+
+    def _need_signal(self) -> None:
+        if not self._feed.flowing or self._feed.headset is None or self._feed.layout is None:
+            raise InputError("no signal is arriving; start the headset's stream first")
+        self._sittings.meet(self._feed.headset, self._feed.layout)
+
+    def _open_exam(self, command: Json) -> Exam:
+        """A second phone may still show an exam that has ended, so the page says which it means."""
+        exam = self._sittings.main_exam
+        if exam is None or command.get("exam", exam.record.id) != exam.record.id:
+            raise InputError("no exam is open" if exam is None else "that exam has already ended")
+        return exam

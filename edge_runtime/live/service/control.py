@@ -1,0 +1,70 @@
+"""Start and stop exams from another process, through small files in the data folder.
+
+Whoever may write to that folder may command the service, and no port is opened for it.
+"""
+
+import json
+import os
+import stat
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.errors import InputError
+from edge_runtime.live.exams.files import create_private
+
+_WAIT_SECONDS = 8.0
+_INBOX = "commands"
+
+
+def send_command(folder: Path, command: Json) -> Json:
+    request = folder / _INBOX / f"{uuid.uuid4().hex}.request"
+    reply = request.with_suffix(".reply")
+    absent = InputError(f"no service is using {folder}; start 'edge-eeg stream', or check --data-dir")
+    if not request.parent.is_dir():
+        raise absent
+    try:
+        _write(request, command)
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while not reply.exists():
+            if time.monotonic() > deadline:
+                raise absent
+            time.sleep(0.05)
+        answer: Json = json.loads(reply.read_text())
+        return answer
+    finally:
+        request.unlink(missing_ok=True)
+        reply.unlink(missing_ok=True)
+
+
+def open_inbox(folder: Path) -> None:
+    """Commands left by an earlier run are void: they were meant for someone else's exam."""
+    inbox = folder / _INBOX
+    inbox.mkdir(0o770, exist_ok=True)
+    if not inbox.stat().st_mode & stat.S_IWGRP:
+        inbox.chmod(inbox.stat().st_mode | stat.S_IRWXG)  # keeps the set-group bit that it inherits
+    for stale in inbox.iterdir():
+        stale.unlink(missing_ok=True)
+
+
+def close_inbox(folder: Path) -> None:
+    with suppress(OSError):
+        (folder / _INBOX).rmdir()
+
+
+def answer_commands(folder: Path, obey: Callable[[Json], Json]) -> None:
+    for request in sorted((folder / _INBOX).glob("*.request")):
+        with suppress(FileNotFoundError, ValueError):
+            text = request.read_text()
+            request.unlink()
+            _write(request.with_suffix(".reply"), obey(json.loads(text)))
+
+
+def _write(path: Path, content: Json) -> None:
+    partial = path.with_suffix(".part")
+    with os.fdopen(create_private(partial), "w") as file:
+        json.dump(content, file)
+    partial.replace(path)

@@ -1,0 +1,177 @@
+"""The working loop."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import Any
+
+import orjson
+
+from edge_runtime.analysis.model import Model
+from edge_runtime.analysis.pipeline import RADIO_ADVICE, Json
+from edge_runtime.errors import InputError
+from edge_runtime.live.config import Config
+from edge_runtime.live.exams.archive import Archive
+from edge_runtime.live.exams.exam import Emit, announce
+from edge_runtime.live.lsl import peers_config
+from edge_runtime.live.service import control
+from edge_runtime.live.service.commands import Commands
+from edge_runtime.live.service.memory import Memory
+from edge_runtime.live.service.outputs import Notifier
+from edge_runtime.live.service.sittings import Paused, Recording, Sittings
+from edge_runtime.live.stream.feed import Delivery, Feed
+from edge_runtime.live.stream.network import LslNetwork
+
+_HOUSEKEEPING_SECONDS = 0.25
+_COMMAND_SECONDS = 8.0
+_QUEUED_COMMANDS = 8
+
+
+class Service:
+    def __init__(
+        self, lsl: Any, config: Config, models: Sequence[Model], emit: Emit, network: str | None = None
+    ) -> None:
+        """`network` is the text of liblsl's configuration for discovery, in place of the usual one."""
+        for model in models:
+            if model.spec.signal.ica_components:
+                raise InputError(
+                    f"model {model.spec.name} needs ICA cleaning, so it cannot stream; use it with 'classify'"
+                )
+        if len({model.spec.name for model in models}) < len(models):
+            raise InputError("two of the models have the same name; train one with another --name")
+        self.config, self.models, self._output = config, models, emit
+        self._notifier = Notifier()
+        self._markers = None
+        self.archive = Archive(config.folder, models, self.status)
+        if config.stream.publish_markers:
+            self._markers = lsl.StreamOutlet(lsl.StreamInfo("edge-eeg", "Markers", 1, 0, "string", "edge-eeg-results"))
+        self._memory = Memory(config.folder)
+        self.sittings = Sittings(config.exam, self.archive, models, self._memory, self._emit)
+        chosen = self._memory.headset
+        self._feed = Feed(
+            LslNetwork(lsl, network or peers_config(config.stream.known_peers)),
+            self._stream_status,
+            config.stream.name,
+            chosen if chosen and chosen.answers_to(config.stream.name) else None,
+        )
+        self._commands = Commands(self._feed, self.sittings, self.archive, self._memory)
+        self._queue: queue.Queue[tuple[Json, Future[Json]]] = queue.Queue(_QUEUED_COMMANDS)
+        self._recovering, self._heavy_loss = True, False
+        self.stream_state = "starting"
+        self.progress: Json = {}  # replaced whole, so that the page's thread can read it
+        self._publish_progress()
+        self.stopping = threading.Event()
+
+    def run(self, seconds: float | None = None) -> None:
+        """Until `stopping` is set, or after `seconds` of signal."""
+        with self.archive.guard():
+            control.open_inbox(self.config.folder)
+        self.archive.recover(lambda record: announce(record, self._emit))
+        self._notifier.send("READY=1")
+        tidied = 0.0
+        try:
+            while not self.stopping.is_set():
+                exam = self.sittings.exam
+                time.sleep(self._feed.wait_seconds(time.monotonic(), exam.seconds_wanted if exam else math.inf))
+                self._take(self._feed.poll(now := time.monotonic()), seconds)
+                if now - tidied >= _HOUSEKEEPING_SECONDS:
+                    tidied = now
+                    self._housekeeping(now)
+        finally:
+            self._notifier.send("STOPPING=1")
+            self._take(self._feed.close(), seconds)
+            self.sittings.stop("service stopped")
+            with self.archive.guard():
+                self._memory.save()
+            self.archive.close()
+            control.close_inbox(self.config.folder)
+
+    def command(self, command: Json) -> Json:
+        """From another thread: have the loop carry out `command`."""
+        reply: Future[Json] = Future()
+        with suppress(queue.Full, TimeoutError):
+            self._queue.put_nowait((command, reply))
+            return reply.result(_COMMAND_SECONDS)
+        reply.cancel()
+        return {"error": "the service is busy; try again"}
+
+    def status(self, state: str, message: str, **more: object) -> None:
+        self._emit({"type": "status", "state": state, "message": message, **more})
+
+    def _take(self, delivery: Delivery | None, seconds: float | None) -> None:
+        if delivery is None:
+            return
+        end = delivery.chunks[-1].end
+        if seconds is not None and (over := round((self._feed.seconds - seconds) * delivery.layout.rate)) >= 0:
+            end -= over
+            self.stopping.set()
+        chunks = [chunk.between(chunk.first, end) for chunk in delivery.chunks if chunk.first < end]
+        self.sittings.push(replace(delivery, chunks=chunks))
+        heavy_loss = bool(self.sittings.monitor and self.sittings.monitor.heavy_loss)
+        if heavy_loss and not self._heavy_loss:
+            self.status("radio-loss", f"Many samples are being lost over the headset's radio. {RADIO_ADVICE}")
+        self._heavy_loss = heavy_loss
+
+    def _housekeeping(self, now: float) -> None:
+        self._notifier.feed_watchdog()
+        self.sittings.silent_for(self._feed.silence)
+        self.archive.check(now)
+        if self._recovering and self.archive.is_settled(0):
+            self._recovering = False
+            self._commands.look_for_interrupted()
+        for exam in {self.sittings.exam, self.sittings.main_exam}:
+            if exam:
+                exam.sync()
+        with self.archive.guard():
+            control.answer_commands(self.config.folder, self._commands.obey)
+        while not self._queue.empty():
+            command, reply = self._queue.get()
+            if reply.set_running_or_notify_cancel():
+                answer = self._commands.obey(command)
+                self._publish_progress()
+                reply.set_result(answer)
+        with self.archive.guard():
+            self._memory.save()
+        self._publish_progress()
+
+    def _publish_progress(self) -> None:
+        state, exam, interrupted = self.sittings.state, self.sittings.main_exam, self._commands.interrupted
+        recording = state.recording if isinstance(state, Paused) else state
+        self.progress = {
+            "headset": str(self._feed.headset or ""),
+            "headsets": list(map(str, self._feed.in_view)),
+            "alarms": list(map(asdict, self._memory.alarms)),
+            "watching": self.sittings.watching,
+            "heavy_loss": self._heavy_loss,
+            "interrupted": interrupted and {"id": interrupted.id, "subject": interrupted.subject},
+            "exam": exam
+            and {
+                "id": exam.record.id,
+                "subject": exam.record.subject,
+                "seconds": exam.elapsed,
+                "limit": exam.record.limit,
+                "commanded": isinstance(recording, Recording) and bool(exam.record.subject or exam.record.limit),
+                "protocol": isinstance(recording, Recording) and recording.protocol,
+                "paused": isinstance(state, Paused),
+                "usable": [(own.tally.seconds_used, own.model.spec.decision.min_seconds) for own in exam.analyses[:1]],
+            },
+        }
+
+    def _stream_status(self, state: str, message: str) -> None:
+        if state == "several-streams" and self._feed.headset is None and not self.config.page.enabled:
+            raise InputError(message)
+        if state != self.stream_state:
+            self.stream_state = state
+            self._notifier.send("STATUS=" + " ".join(message.split()))
+            self.status(state, message)
+
+    def _emit(self, happening: Json) -> None:
+        happening = {"schema": 1} | happening
+        self._output(happening)
+        if self._markers is not None and (happening["type"] != "status" or happening["state"] == "event"):
+            self._markers.push_sample([orjson.dumps(happening).decode()])

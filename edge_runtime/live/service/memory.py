@@ -1,0 +1,72 @@
+"""What the service must still know after a restart: the chosen headset, and alarms that nobody has acknowledged."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from edge_runtime.analysis.spec import from_plain
+from edge_runtime.live.exams.clock import now_text
+from edge_runtime.live.exams.files import write_whole
+from edge_runtime.live.stream.source import Headset
+
+_MAX_ALARMS = 100
+
+
+@dataclass(frozen=True)
+class Alarm:
+    number: int
+    raised: str  # by the device's clock
+    exam: int  # that holds its signal; 0 for none
+    start: float  # seconds into that exam
+    end: float
+
+
+@dataclass(frozen=True)
+class _Kept:
+    format: int = 1
+    headsets: tuple[Headset, ...] = ()  # none, or the chosen one
+    alarms: tuple[Alarm, ...] = ()
+    last_alarm: int = 0
+
+
+class Memory:
+    def __init__(self, folder: Path) -> None:
+        self._path, self._kept = folder / "service.json", _Kept()
+        with suppress(OSError, ValueError):
+            self._kept = from_plain(_Kept, json.loads(self._path.read_bytes()))
+        self._saved = self._essentials()
+
+    @property
+    def headset(self) -> Headset | None:
+        return next(iter(self._kept.headsets), None)
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        return self._kept.alarms
+
+    def choose(self, headset: Headset) -> None:
+        self._kept = replace(self._kept, headsets=(headset,))
+
+    def raise_alarm(self, exam: int, start: float, end: float) -> int:
+        alarm = Alarm(self._kept.last_alarm + 1, now_text(), exam, start, end)
+        self._kept = replace(self._kept, alarms=(*self.alarms, alarm)[-_MAX_ALARMS:], last_alarm=alarm.number)
+        return alarm.number
+
+    def lengthen(self, number: int, seconds: float) -> None:
+        alarms = tuple(replace(own, end=own.end + seconds) if own.number == number else own for own in self.alarms)
+        self._kept = replace(self._kept, alarms=alarms)
+
+    def acknowledge(self, up_to: int) -> int:
+        """Only the alarms that the person has seen. Returns how many."""
+        before, self._kept = self.alarms, replace(self._kept, alarms=tuple(a for a in self.alarms if a.number > up_to))
+        return len(before) - len(self.alarms)
+
+    def save(self) -> None:
+        """Call often; it writes only after a change."""
+        if (essentials := self._essentials()) != self._saved:
+            write_whole(self._path, [json.dumps(asdict(self._kept)).encode()])
+            self._saved = essentials
+
+    def _essentials(self) -> object:
+        return self._kept.headsets, [alarm.number for alarm in self.alarms]

@@ -1,0 +1,96 @@
+"""Is the headset on a head, and which electrodes need attention? Independent of any model."""
+
+from collections import deque
+
+import numpy as np
+
+from edge_runtime.signal.bridging import Bridge
+from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.epochs import EpochCutter, Windows
+from edge_runtime.signal.filtering import band_pass
+from edge_runtime.signal.montage import Montage, is_bipolar
+from edge_runtime.signal.plausibility import HeadTest
+from edge_runtime.signal.quality import ELECTRODE_FAULTS, Fault, QualityRules, signal_faults, wire_faults
+from edge_runtime.signal.reference import against_average
+
+TRACE_SECONDS = 8
+_TRACE_RATE_HZ = 64
+_WINDOW_SECONDS = 2
+_WORN_SHARE = 0.25
+_DRY = int(ELECTRODE_FAULTS | Fault.NAN)
+_UNCONNECTED = _DRY & ~int(Fault.NOT_EEG)  # muscle can swamp every electrode during a seizure
+_RULES = QualityRules(max_common_ratio=8.0, max_ignored_nodes=1)
+_MIN_SHARING = 1.45  # lower than a model's: these windows are short, and doubt here interrupts an exam
+_BRIDGED_SECONDS = 1.0  # a poor radio must not look like a headset taken off
+_RADIO_SECONDS, _RADIO_BRIDGE_SECONDS = 60, 0.125
+
+
+class Monitor:
+    def __init__(self, layout: Layout) -> None:
+        self.names = tuple(channel.name for channel in layout.channels)
+        self._rate = layout.rate
+        self._bridge = Bridge(layout.rate, _BRIDGED_SECONDS)
+        self._cutter = EpochCutter(layout.rate, range(len(self.names)), _WINDOW_SECONDS, 1)
+        self._montage = Montage(self.names, tuple(range(len(self.names))), np.eye(len(self.names)))
+        self._bipolar = is_bipolar(layout.channels)
+        self._head = HeadTest(self._bipolar, 1, loops=False, min_sharing=_MIN_SHARING)
+        # Two overlapping counts of lost samples, so that the older always covers half a minute or more.
+        self._radio: deque[tuple[int, Bridge]] = deque(maxlen=2)
+        self._recent: deque[Chunk] = deque()
+        self._held: tuple[Chunk, ...] = ()  # a copy that the page's thread may read
+        self.states: dict[str, str] = {}
+        self.reference = "unknown"
+        self.worn = False
+        self.heavy_loss = False
+        self.last_worn = -np.inf  # seconds on the chunks' clock
+
+    def push(self, chunk: Chunk) -> None:
+        self._recent.append(chunk)
+        while self._recent[0].end < chunk.end - TRACE_SECONDS * self._rate:
+            self._recent.popleft()
+        self._held = tuple(self._recent)
+        if not self._radio or chunk.first - self._radio[-1][0] > _RADIO_SECONDS / 2 * self._rate:
+            self._radio.append((chunk.first, Bridge(self._rate, _RADIO_BRIDGE_SECONDS)))
+        for _, counter in self._radio:
+            counter.count(chunk)
+        self.heavy_loss = self._radio[0][1].heavy_loss
+        for part in self._bridge.push(chunk):
+            for windows in self._cutter.push(part):
+                self._judge(windows)
+
+    def _judge(self, windows: Windows) -> None:
+        epochs = band_pass(windows, self._montage.weights, self.names)
+        faults = wire_faults(windows, self._montage) & ~np.uint16(Fault.INTERPOLATED)
+        if self._bipolar:
+            faults |= signal_faults(epochs, faults, _RULES)
+        else:
+            faults = against_average(epochs, faults, self._montage.is_reference, _RULES)[1]
+        connected = faults & _UNCONNECTED == 0
+        on_head = self._head.faults(windows, connected) == 0
+        worn = on_head & (connected.mean(axis=1) >= _WORN_SHARE)
+        self.worn = bool(worn[-1])
+        if worn.any():
+            self.last_worn = float(windows.starts[worn][-1]) + _WINDOW_SECONDS
+        hidden, own = (faults[-1] & int(Fault.REFERENCE)).any(), faults[-1] & ~np.uint16(Fault.REFERENCE)
+        self.reference = "unknown" if self._bipolar or not self.worn else "dry" if hidden else "good"
+        states = ["dry" if fault & _DRY or not self.worn else "noisy" if fault else "good" for fault in own.tolist()]
+        self.states = dict(zip(self.names, states, strict=True))
+
+    def traces(self) -> list[list[int | None]]:
+        """The last seconds for display: whole microvolts about each channel's mean, None in gaps."""
+        held = self._held
+        if not held:
+            return []
+        group = max(1, round(self._rate / _TRACE_RATE_HZ))
+        end = held[-1].end // group * group
+        first = end - round(TRACE_SECONDS * self._rate) // group * group
+        values = np.full((len(self.names), end - first), np.nan)
+        for chunk in held:
+            part = chunk.between(first, end)
+            values[:, part.first - first : part.end - first] = part.microvolts.clip(-1e7, 1e7)
+        values = values.reshape(len(self.names), -1, group).mean(axis=-1)
+        known = np.isfinite(values)
+        mean = np.nansum(values, axis=1, keepdims=True) / np.maximum(1, known.sum(axis=1, keepdims=True))
+        rounded = np.nan_to_num(values - mean).round().astype(int)
+        rows: list[list[int | None]] = (rounded if known.all() else np.where(known, rounded, np.array(None))).tolist()
+        return rows

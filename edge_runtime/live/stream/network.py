@@ -1,0 +1,68 @@
+"""All that the feed needs of LSL, behind two small interfaces."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.live.stream.discovery import Finder
+from edge_runtime.live.stream.source import Source
+
+BUFFER_SECONDS = 900
+PULL_SAMPLES = 1024
+_OPEN_SECONDS = 1.0
+
+
+class Inlet(Protocol):
+    def pull(self) -> tuple[Floats, Floats]:
+        """Up to `PULL_SAMPLES` x channels, and their timestamps, without waiting. Raises ConnectionError."""
+
+    def waiting(self) -> int:
+        """How many samples have arrived and not been pulled."""
+
+
+class Network(Protocol):
+    def sources(self, receiving: bool) -> list[Source] | None:
+        """The streams in view, or None until the first look is complete."""
+
+    def open(self, source: Source) -> Inlet:
+        """Raises ConnectionError."""
+
+    def close(self) -> None: ...
+
+
+class LslNetwork:
+    def __init__(self, lsl: Any, config: str | None = None) -> None:
+        self._lsl, self._finder = lsl, Finder(lsl, config)
+
+    def sources(self, receiving: bool) -> list[Source] | None:
+        self._finder.receiving = receiving
+        return self._finder.sources()
+
+    def open(self, source: Source) -> Inlet:
+        return _LslInlet(self._lsl, source)
+
+    def close(self) -> None:
+        self._finder.close()
+
+
+class _LslInlet:
+    def __init__(self, lsl: Any, source: Source) -> None:
+        self._errors = (lsl.util.TimeoutError, lsl.util.LostError)
+        # With recovery on, a dead outlet raises nothing and a changed rate goes unnoticed.
+        self._inlet = lsl.StreamInlet(source.info, max_buflen=BUFFER_SECONDS, recover=False, as_numpy=True)
+        try:
+            self._inlet.info(timeout=_OPEN_SECONDS)  # or pull_chunk would fetch it, with no time limit
+            self._inlet.open_stream(timeout=_OPEN_SECONDS)
+        except self._errors:
+            raise ConnectionError from None
+
+    def pull(self) -> tuple[Floats, Floats]:
+        try:
+            samples, times = self._inlet.pull_chunk(timeout=0.0, max_samples=PULL_SAMPLES)
+        except self._errors:
+            raise ConnectionError from None
+        return samples, np.asarray(times, np.float64)
+
+    def waiting(self) -> int:
+        return int(self._inlet.samples_available())

@@ -1,0 +1,65 @@
+"""A stream in view, and the headset behind it."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from edge_runtime.readers.columns import is_contact_stream, is_eeg_stream
+
+# Made anew at every run, by `replay` and by pylsl for a sender that gives no id, so they name no headset.
+_THROWAWAY_ID = re.compile(r"replay-\w+|-?\d{16,20}")
+
+
+@dataclass(frozen=True)
+class Headset:
+    """What stays the same when a sender restarts. Two headsets on one laptop differ only in `serial`."""
+
+    name: str
+    host: str
+    serial: str
+
+    def __str__(self) -> str:
+        return f"{self.serial} ({self.name}, {self.host})" if self.serial else f"{self.name} ({self.host})"
+
+    def answers_to(self, name: str) -> bool:
+        return name in ("", self.name, self.host, self.serial, str(self))
+
+
+@dataclass(frozen=True)
+class Source:
+    uid: str
+    name: str
+    type: str
+    host: str
+    source_id: str
+    rate: float
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    info: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def headset(self) -> Headset:
+        return Headset(self.name, self.host, "" if _THROWAWAY_ID.fullmatch(self.source_id) else self.source_id)
+
+    @property
+    def is_eeg(self) -> bool:
+        return is_eeg_stream(self.type, self.labels)
+
+    @property
+    def is_contact(self) -> bool:
+        return is_contact_stream(self.type)
+
+    def answers_to(self, name: str) -> bool:
+        return name == self.source_id or self.headset.answers_to(name)
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.rate:g} Hz, host {self.host}, source {self.source_id or 'unnamed'})"
+
+
+def contact_stream(source: Source, in_view: list[Source]) -> Source | None:
+    """The side stream that grades `source`'s electrodes. Another headset's would reject good signal, or pass bad."""
+    sides = [side for side in in_view if side.is_contact and side.host == source.host]
+    own = [s for s in sides if s.source_id and source.source_id and source.source_id in s.source_id]
+    if not own and len({other.headset for other in in_view if other.is_eeg and other.host == source.host}) == 1:
+        own = sides
+    return own[0] if len(own) == 1 else None

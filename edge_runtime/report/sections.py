@@ -1,0 +1,86 @@
+"""Each model's part of the report, and the traces that are drawn without a script."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge_runtime.analysis.explanation import top_edges
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.results import Result
+from edge_runtime.analysis.spec import EVENT_TASKS
+from edge_runtime.readers.recording import Recording
+from edge_runtime.report import charts
+from edge_runtime.report.excerpts import read_excerpts
+from edge_runtime.signal.electrodes import LONGITUDINAL_PAIRS
+from edge_runtime.signal.montage import derive_montage
+from edge_runtime.signal.quality import EPOCH_FAULTS
+
+_EVENTS_DRAWN, _BURSTS_DRAWN = 2, 1
+_EVENT_TRACE_SECONDS, _EVENT_LEAD_SECONDS = 10, 2
+_AROUND_SECONDS = 30
+
+
+def burst_traces(recording: Recording, bursts: Sequence[tuple[float, float]]) -> list[charts.Chart]:
+    """The longest."""
+    longest = sorted(sorted(bursts, key=lambda own: own[0] - own[1])[:_BURSTS_DRAWN])
+    montage = derive_montage(recording.layout.channels, LONGITUDINAL_PAIRS, 0)
+    starts = [max(0.0, start - _EVENT_LEAD_SECONDS) for start, _ in longest]
+    rows = zip(read_excerpts(recording, montage, starts, _EVENT_TRACE_SECONDS), starts, longest, strict=True)
+    return [charts.traces(signal, montage.nodes, start, burst[0]) for signal, start, burst in rows]
+
+
+def model_section(recording: Recording, result: Result, earlier: Sequence[Json]) -> Json:
+    analysis, summary = result.analysis, result.summary
+    spec, nodes = analysis.model.spec, analysis.nodes
+    sound = np.concatenate(
+        [np.zeros((0, len(nodes))), *(batch.faults & ~np.uint16(EPOCH_FAULTS) == 0 for batch in result.batches)]
+    )
+    then = next((own for own in earlier if own["model"]["name"] == spec.name), None)
+    same = then is None or (then["summary"]["verdict"], then["model"]) == (summary["verdict"], analysis.identity())
+    section = {
+        "spec": spec,
+        "sha256": analysis.model.sha256,
+        "summary": summary,
+        "evaluation": spec.card.get("evaluation", {}),
+        "earlier": None if same else then,
+        "quality": list(zip(nodes, (sound.sum(axis=0) / max(1, len(sound))).tolist(), strict=True)),
+        "timeline": charts.timeline(result, recording.seconds),
+        "threshold": spec.decision.threshold if spec.task in EVENT_TASKS else None,
+        **dict.fromkeys(("drivers", "own_view", "bands", "events")),
+    }
+    if summary["probabilities"] is None:
+        # Scores of an inconclusive recording would invite the reading that the verdict refuses.
+        section["timeline"]["points"] = []
+    elif summary["attribution"]:
+        section |= {"drivers": charts.head(nodes, summary["attribution"]), "own_view": charts.head(nodes, summary)}
+        if spec.task in EVENT_TASKS:
+            section["events"] = _events(recording, result)
+        else:
+            section["bands"] = charts.bands(result)
+    return section
+
+
+def _events(recording: Recording, result: Result) -> list[Json]:
+    nodes = result.analysis.nodes
+    numbered = [event | {"number": number} for number, event in enumerate(result.summary["events"], 1)]
+    events = sorted(sorted(numbered, key=lambda e: -e["confidence"])[:_EVENTS_DRAWN], key=lambda e: e["start"])
+    starts = [max(0.0, event["start"] - _EVENT_LEAD_SECONDS) for event in events]
+    excerpts = read_excerpts(recording, result.analysis.frontend.montage, starts, _EVENT_TRACE_SECONDS)
+    for event, start, signal in zip(events, starts, excerpts, strict=True):
+        edges = {
+            "before": _edges_between(result, event["start"] - _AROUND_SECONDS, event["start"]),
+            "during": _edges_between(result, event["start"], event["end"]),
+            "after": _edges_between(result, event["end"], event["end"] + _AROUND_SECONDS),
+        }
+        event["traces"] = charts.traces(signal, nodes, start, event["start"])
+        event["heads"] = {
+            phase: charts.head(nodes, {"edges": own, "nodes": {}}, edges["during"]) for phase, own in edges.items()
+        }
+    return events
+
+
+def _edges_between(result: Result, start: float, end: float) -> list[Json]:
+    half = result.analysis.model.spec.signal.epoch_seconds / 2
+    rows = [b.edges[b.usable & (b.starts + half >= start) & (b.starts + half < end)] for b in result.batches]
+    edges = np.concatenate(rows)
+    return top_edges(edges.mean(axis=0), result.analysis.nodes) if len(edges) else []

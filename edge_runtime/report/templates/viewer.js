@@ -1,0 +1,199 @@
+// The viewer's controls. Whatever came from a file or a user is set as text, never as markup.
+
+const $ = (name) => document.getElementById(`viewer-${name}`);
+const { data, words, title, remote } = JSON.parse($("data").textContent);
+const say = (key, values = {}) => words[key].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+const signal = new Signal(data, location.protocol.startsWith("http") && remote);
+const picture = spectrogram(data.overview);
+const SWIPE_PX = 50;
+const LEAD_S = 2; // shown before a place that is jumped to
+const places = data.places.map(([from, seconds, kind, text]) => {
+  const name = words[`place_${kind}`];
+  return { from, to: from + seconds, kind, label: kind === "note" ? text || name : name };
+});
+const state = { start: 0, page: null, geometry: null, epoch: null, chosen: [], cursors: [], turn: 0 };
+
+function settings() {
+  const number = (name) => Number($(name).value);
+  return { montage: $("montage").value, low: number("low"), high: number("high"), notch: number("notch"), sensitivity: number("sensitivity"), seconds: number("seconds") };
+}
+
+function view(more) {
+  const { low, high, notch, sensitivity } = settings();
+  const filters = `${low || 0}–${high && high < data.rate / 2 ? high : data.rate / 2} Hz${notch ? `, ${words.viewer_notch} ${notch} Hz` : ""}`;
+  const caption = `${$("montage").selectedOptions[0].textContent}, ${filters}`;
+  const lanes = data.lanes.map((task) => words[`lane_${task}`] ?? task);
+  return { ...state, sensitivity, caption, lanes, places, centred: !low, length: data.seconds, thin: 1 / Math.min(2, window.devicePixelRatio || 1), ...more };
+}
+
+function redraw() {
+  const { page } = state;
+  const [canvas, strip] = [$("traces"), $("overview")];
+  if (!page || !canvas.clientWidth) return;
+  const size = [canvas.clientWidth, canvas.clientHeight];
+  state.geometry = drawPage(prepare(canvas, ...size), ...size, page, view());
+  const stripSize = [strip.clientWidth, strip.clientHeight];
+  drawOverview(prepare(strip, ...stripSize), ...stripSize, picture, view(), page, signal.remote ? [] : data.left_out);
+}
+
+async function show(start = state.start) {
+  const turn = ++state.turn;
+  const chosen = settings();
+  state.start = Math.max(0, Math.min(Math.round(start), Math.ceil(data.seconds / chosen.seconds - 1) * chosen.seconds));
+  const page = await signal.page(state.start, chosen.seconds, chosen);
+  if (turn !== state.turn) return;
+  state.page = page;
+  redraw();
+  $("time").textContent = `${clock(page.start)} / ${clock(data.seconds)}`;
+  $("status").textContent = page.failed ? words.viewer_failed : page.absent ? words.viewer_absent : "";
+  $("traces").dispatchEvent(new CustomEvent("page", { detail: page }));
+  signal.block(Math.floor(((state.start + 2 * chosen.seconds) * data.rate - 1) / data.samples)); // ready for the next turn
+}
+
+function pointed(event) {
+  const { page, geometry } = state;
+  const box = $("traces").getBoundingClientRect();
+  const [x, y] = [event.clientX - box.left, event.clientY - box.top];
+  const at = Math.round(Math.max(0, Math.min(1, (x - geometry.left) / geometry.span)) * page.seconds * page.rate);
+  const distances = geometry.rows.map((row) => Math.abs(row - y));
+  const trace = distances.indexOf(Math.min(...distances));
+  const lane = y >= geometry.lanesTop ? Math.floor((y - geometry.lanesTop) / LANE) : null;
+  return { time: page.start + at / page.rate, trace, name: page.traces[trace].name, value: page.traces[trace].values[at] ?? NaN, lane };
+}
+
+function showReading(...points) {
+  const microvolts = (value) => (Number.isNaN(value) ? "–" : `${value.toFixed(1)} µV`);
+  const parts = points.map(({ name, time, value }) => `${name} ${clock(time, 2)} ${microvolts(value)}`);
+  if (points.length === 2) {
+    const seconds = Math.abs(points[1].time - points[0].time);
+    const amplitude = points[0].name === points[1].name ? `, ${microvolts(Math.abs(points[1].value - points[0].value))}` : "";
+    parts.push(`Δ ${Math.round(seconds * 1000)} ms${seconds ? ` (${(1 / seconds).toFixed(1)} Hz)` : ""}${amplitude}`);
+  }
+  $("reading").textContent = parts.join(" · ") || words.viewer_help;
+}
+
+function tap(event) {
+  const point = pointed(event);
+  const lane = point.lane ?? state.epoch?.lane ?? 0;
+  const away = (epoch) => Math.abs((epoch.from + epoch.to) / 2 - point.time);
+  const here = state.page.epochs.filter((own) => own.lane === lane && own.from <= point.time && point.time <= own.to);
+  if (point.lane === null) state.cursors = [...(state.cursors.length === 1 ? state.cursors : []), point];
+  showReading(...state.cursors);
+  selectEpoch(here.sort((a, b) => away(a) - away(b))[0] ?? null);
+}
+
+function selectEpoch(epoch) {
+  if (epoch?.from !== state.epoch?.from || epoch?.lane !== state.epoch?.lane) state.chosen = [];
+  state.epoch = epoch;
+  $("epoch").hidden = !epoch;
+  redraw();
+  if (!epoch) return;
+  const result = !epoch.usable ? words.viewer_rejected : epoch.score === null ? words.viewer_unscored : say("viewer_score", { score: epoch.score.toFixed(2) });
+  $("score").textContent = `${words[`task_${data.lanes[epoch.lane]}`]}, ${clock(epoch.from)}–${clock(epoch.to)}: ${result}`;
+  $("faults").textContent = epoch.faults;
+  const shape = (tag, attributes, ...children) => {
+    const node = document.createElementNS($("edges").namespaceURI, tag);
+    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+    node.append(...children);
+    return node;
+  };
+  const edges = epoch.edges.filter(([a, b]) => data.points[a] && data.points[b]);
+  const lines = edges.map(([a, b, weight]) => {
+    const [[x1, y1], [x2, y2]] = [data.points[a], data.points[b]];
+    const line = shape("path", { d: `M${x1} ${y1}Q${(x1 + x2) * 0.42 + (y2 - y1) * 0.08} ${(y1 + y2) * 0.42 - (x2 - x1) * 0.08} ${x2} ${y2}`, class: "link", "stroke-width": 1.5 + (4 * weight) / edges[0][2] });
+    const button = Object.assign(document.createElement("button"), { textContent: `${a} ~ ${b}` });
+    const chosen = state.chosen.join() === [a, b].join();
+    button.setAttribute("aria-pressed", chosen);
+    line.classList.toggle("chosen", chosen);
+    line.onclick = button.onclick = () => selectEdge(chosen ? [] : [a, b]);
+    return [line, button];
+  });
+  const names = [...new Set(edges.flatMap(([a, b]) => [a, b]))];
+  const labels = names.map((name) => shape("text", { x: data.points[name][0], y: data.points[name][1] + 3, class: "middle halo" }, name));
+  $("edges").replaceChildren(...lines.map(([line]) => line), ...labels);
+  $("pairs").replaceChildren(...lines.map(([, button]) => button));
+}
+
+// An edge joins two electrodes or two pairs, so the montage changes to one that has both.
+function selectEdge(names) {
+  const has = (montage) => names.every((name) => data.montages[montage]?.some((trace) => trace.name === name));
+  $("montage").value = [$("montage").value, "average", "bipolar", "recorded"].find(has) ?? $("montage").value;
+  Object.assign(state, { chosen: names, cursors: [] });
+  selectEpoch(state.epoch);
+  show();
+}
+
+function jump(direction) {
+  const starts = places.map(({ from }) => Math.max(0, Math.round(from - LEAD_S)));
+  const next = direction > 0 ? starts.find((start) => start > state.start) : starts.findLast((start) => start < state.start);
+  if (next !== undefined) show(next);
+}
+
+function step(name, by) {
+  $(name).selectedIndex = Math.max(0, Math.min($(name).length - 1, $(name).selectedIndex + by));
+  show();
+}
+
+async function printAll() {
+  const chosen = { ...settings(), seconds: 10 };
+  const figures = [];
+  const embedded = new Signal(data, false);
+  for (let start = 0; start < data.seconds; start += chosen.seconds) {
+    if (data.left_out.some(([from, to]) => from <= start + 1 && start + 1 < to)) continue;
+    const canvas = document.createElement("canvas");
+    const page = await embedded.page(start, chosen.seconds, chosen);
+    drawPage(prepare(canvas, 900, 590, 1.6), 900, 590, page, view({ epoch: null, chosen: [], cursors: [], thin: 0.7 }));
+    figures.push(Object.assign(new Image(), { src: canvas.toDataURL(), alt: `${title} ${clock(start)}` }));
+  }
+  await Promise.all(figures.map((image) => image.decode()));
+  $("pages").replaceChildren(...figures);
+  print();
+}
+
+const turn = (pages) => show(state.start + pages * settings().seconds);
+const KEYS = {
+  ArrowRight: (event) => (event.shiftKey ? show(state.start + 1) : turn(1)),
+  ArrowLeft: (event) => (event.shiftKey ? show(state.start - 1) : turn(-1)),
+  "+": () => step("sensitivity", -1),
+  "-": () => step("sensitivity", 1),
+  n: () => jump(1),
+  p: () => jump(-1),
+  Escape: () => ((state.cursors = []), showReading(), selectEpoch(null)),
+};
+// These scroll the report, unless the traces have the focus.
+const FOCUSED_KEYS = { PageDown: () => turn(1), PageUp: () => turn(-1), Home: () => show(0), End: () => show(data.seconds), ArrowUp: KEYS["+"], ArrowDown: KEYS["-"] };
+addEventListener("keydown", (event) => {
+  const action = KEYS[event.key] ?? (event.target === $("traces") && FOCUSED_KEYS[event.key]);
+  if (!action || event.target.matches("select") || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  action(event);
+});
+
+let pressed = null;
+$("traces").onpointerdown = (event) => (pressed = event);
+$("traces").onpointerup = (event) => {
+  const moved = pressed && state.page ? event.clientX - pressed.clientX : NaN;
+  if (Math.abs(moved) < 8) tap(event);
+  else if (event.pointerType === "mouse" && moved) ((state.cursors = [pointed(pressed)]), tap(event));
+  else if (Math.abs(moved) > SWIPE_PX) turn(-Math.sign(moved));
+  pressed = null;
+};
+$("traces").onpointermove = (event) => state.geometry && event.pointerType === "mouse" && state.cursors.length < 2 && showReading(...state.cursors, pointed(event));
+$("overview").onpointerdown = $("overview").onpointermove = (event) =>
+  event.buttons && show((event.offsetX / $("overview").clientWidth) * data.seconds - settings().seconds / 2);
+$("back").onclick = () => turn(-1);
+$("forward").onclick = () => turn(1);
+$("settings").onchange = (event) => ((state.cursors = []), showReading(), event.target.blur(), show());
+$("places").append(...places.map(({ from, label }) => new Option(`${clock(from)} ${label}`, from)));
+$("places").hidden = !places.length;
+$("places").onchange = ({ target }) => (show(target.value - LEAD_S), (target.selectedIndex = 0), target.blur());
+for (const link of document.querySelectorAll("a[data-time]")) link.onclick = () => void show(link.dataset.time - LEAD_S);
+if ($("print")) [$("print").onclick, $("print-all").onclick] = [() => ($("pages").replaceChildren(), print()), printAll];
+addEventListener("resize", redraw);
+
+$("main").hidden = false;
+$("traces").style.setProperty("--rows", Math.max(...Object.values(data.montages).map((traces) => traces.length)));
+showReading();
+if (location.hash === "#print") print();
+if (window.DecompressionStream) show();
+else $("status").textContent = words.viewer_old_browser;

@@ -1,0 +1,134 @@
+// Draws one page of traces, negative up, and the overview strip.
+
+const INK = { left: "#00558c", right: "#a84400", middle: "#111" };
+const PLACE_INK = { seizure: "#c00000", burst: "#7b3294" };
+const LANE = 17;
+const TOP = 16;
+
+function clock(seconds, decimals = 0) {
+  const whole = Math.floor(seconds + 0.5 / 10 ** Math.max(decimals, 3));
+  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60].slice(whole < 3600 ? 1 : 0);
+  const text = parts.map((part, n) => String(part).padStart(n ? 2 : 1, "0")).join(":");
+  return text + (decimals ? Math.max(0, seconds - whole).toFixed(decimals).slice(1) : "");
+}
+
+function prepare(canvas, width, height, ratio = Math.min(2, window.devicePixelRatio || 1)) {
+  const size = [Math.round(width * ratio), Math.round(height * ratio)];
+  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.fillStyle = "#fff";
+  pen.fillRect(0, 0, width, height);
+  pen.font = "11px system-ui, sans-serif";
+  return pen;
+}
+
+// Returns where things are, for the pointer.
+function drawPage(pen, width, height, page, view) {
+  const { start, seconds, rate, traces, epochs } = page;
+  const left = 8 + Math.max(30, ...traces.map(({ name }) => pen.measureText(name).width));
+  const bottom = height - LANE * view.lanes.length - 32;
+  const span = width - left - 2;
+  const x = (time) => left + Math.max(0, Math.min(1, (time - start) / seconds)) * span;
+  let slot = 0.3;
+  const slots = traces.map(({ side }, n) => (slot += n && side !== traces[n - 1].side ? 1.5 : n ? 1 : 0.5));
+  const gap = (bottom - TOP) / (slot + 0.8);
+  const rows = slots.map((own) => TOP + own * gap);
+  const perMicrovolt = gap / view.sensitivity;
+  const fill = (style, ...box) => ((pen.fillStyle = style), pen.fillRect(...box));
+  const write = (style, text, ...at) => ((pen.fillStyle = style), pen.fillText(text, ...at));
+  const shade = (style, from, to) => fill(style, x(from), TOP, Math.max(1, x(to) - x(from)), bottom - TOP);
+
+  for (const epoch of epochs) if (!epoch.usable) shade("#ececec", epoch.from, epoch.to);
+  if (view.epoch) shade("#ffe98a55", view.epoch.from, view.epoch.to);
+  const end = Math.min(seconds * rate, (view.length - start) * rate);
+  for (let at = 0, from = null; at <= end; at++) {
+    const lost = at < end && traces.every(({ values }) => Number.isNaN(values[at]));
+    if (lost) from ??= at;
+    else if (from !== null) from = void shade("#b9c2c9", start + from / rate, start + at / rate) ?? null;
+  }
+  for (let second = Math.ceil(start); second <= start + seconds; second++) {
+    fill("#cfd6db", x(second), TOP, 1, bottom - TOP);
+    if ((span / seconds > 45 || second % 2 === 0) && x(second) < width - 24) write("#444", clock(second), x(second) - 10, bottom + 12);
+  }
+
+  const centres = traces.map(({ values }) => {
+    const known = view.centred ? values.filter((value) => !Number.isNaN(value)) : [];
+    return known.reduce((sum, value) => sum + value, 0) / (known.length || 1);
+  });
+  pen.lineJoin = "bevel";
+  traces.forEach(({ name, side, values }, n) => {
+    const chosen = view.chosen.includes(name);
+    pen.globalAlpha = view.chosen.length && !chosen ? 0.3 : 1;
+    if (chosen) fill("#ffe98a", 0, rows[n] - 8, left - 3, 15);
+    write(INK[side], name, 2, rows[n] + 4);
+    pen.strokeStyle = INK[side];
+    pen.lineWidth = chosen ? 1.5 : view.thin;
+    pen.beginPath();
+    for (let at = 0, down = false; at < values.length; at++) {
+      const y = Math.max(TOP, Math.min(bottom, rows[n] + (values[at] - centres[n]) * perMicrovolt));
+      if (down && !Number.isNaN(y)) pen.lineTo(left + (at / rate / seconds) * span, y);
+      else if (!Number.isNaN(y)) pen.moveTo(left + (at / rate / seconds) * span, y);
+      down = !Number.isNaN(y);
+    }
+    pen.stroke();
+  });
+  pen.globalAlpha = 1;
+
+  for (const { from, to, kind, label } of view.places) {
+    if (to < start || from >= start + seconds) continue;
+    const ink = PLACE_INK[kind] ?? "#00694d";
+    fill(ink, x(from), TOP - 3, x(to) - x(from), 3);
+    if (from >= start) fill(ink, x(from), 2, 1.5, bottom - 2);
+    write(ink, label, Math.max(left, Math.min(x(from) + 4, width - pen.measureText(label).width - 2)), TOP - 5);
+  }
+  const lanesTop = bottom + 16;
+  for (const epoch of epochs) {
+    // Epochs overlap by a second, so each is drawn about its middle.
+    const [from, to, y] = [x(epoch.from + 0.55), x(epoch.to - 0.55), lanesTop + epoch.lane * LANE];
+    fill(epoch.usable ? `rgba(213, 94, 0, ${0.08 + 0.6 * (epoch.score ?? 0)})` : "#ddd", from, y, to - from, LANE - 2);
+    if (to - from > 30) write("#111", epoch.usable ? (epoch.score?.toFixed(2) ?? "") : "✕", (from + to) / 2 - 10, y + 11);
+  }
+  view.lanes.forEach((name, n) => write("#444", name, 2, lanesTop + n * LANE + 11, left - 5));
+  fill("#111", width - 4, bottom - gap, 2, gap);
+  fill("#111", width - 2 - span / seconds, bottom - 2, span / seconds, 2);
+  const scale = `${view.sensitivity} µV, 1 s`;
+  write("#111", scale, width - pen.measureText(scale).width - 2, height - 3);
+  write("#444", view.caption, 2, height - 3, width - pen.measureText(scale).width - 14);
+  for (const { time, trace, value } of view.cursors) {
+    if (time < start || time > start + seconds) continue;
+    fill("#111", x(time), TOP, 1, bottom - TOP);
+    fill("#111", x(time) - 3, rows[trace] + (value - centres[trace]) * perMicrovolt - 3, 7, 7);
+  }
+  return { left, span, rows, lanesTop };
+}
+
+function spectrogram({ top, cells }) {
+  const shades = bytesOf(cells);
+  const canvas = Object.assign(document.createElement("canvas"), { width: shades.length / top, height: top });
+  const image = new ImageData(canvas.width, top);
+  shades.forEach((shade, at) => {
+    const s = shade / 255; // from dark blue to yellow, with brightness rising throughout
+    const colour = shade ? [20 + 235 * s * s, 25 + 210 * s, 80 + 170 * s - 210 * s * s] : [185, 194, 201];
+    image.data.set([...colour, 255], 4 * ((top - 1 - (at % top)) * canvas.width + Math.floor(at / top)));
+  });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
+function drawOverview(pen, width, height, picture, view, page, leftOut) {
+  const x = (time) => (time / view.length) * width;
+  pen.drawImage(picture, 0, 8, width, height - 8);
+  pen.fillStyle = "#fffb";
+  for (const [from, to] of leftOut) pen.fillRect(x(from), 8, x(to) - x(from), height);
+  for (const { from, to, kind } of view.places) {
+    pen.fillStyle = PLACE_INK[kind] ?? "#00694d";
+    pen.fillRect(x(from), 0, Math.max(3, x(to) - x(from)), 7);
+  }
+  pen.fillStyle = "#fff";
+  pen.fillText(`${picture.height} Hz`, width - 34, 19);
+  for (const [style, lineWidth] of [["#111", 4], ["#fff", 2]]) {
+    Object.assign(pen, { strokeStyle: style, lineWidth });
+    pen.strokeRect(x(page.start) + 1, 9, Math.max(3, x(page.seconds) - 2), height - 11);
+  }
+}

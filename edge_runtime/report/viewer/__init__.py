@@ -1,0 +1,1 @@
+"""The EEG viewer's data. templates/viewer*.js draws it."""

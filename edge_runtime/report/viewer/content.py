@@ -1,0 +1,178 @@
+"""All that the viewer is told of a recording: its blocks, their epochs, an overview, and places to jump to."""
+
+import base64
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import orjson
+
+from edge_runtime.analysis.pipeline import Json
+from edge_runtime.arrays import Floats
+from edge_runtime.readers.recording import Annotation, Recording
+from edge_runtime.report.charts import head_point
+from edge_runtime.report.viewer.blocks import BLOCK_SECONDS, Packing, dense_blocks, filled, pack, packings
+from edge_runtime.report.viewer.montages import montages, shown_rows
+
+SHORT_SECONDS = 330  # five minutes, as headsets' recordings run
+MAX_BYTES = 8_000_000
+_AROUND_BLOCKS = 3  # on each side of a place
+_COLUMNS, _TOP_HZ = 300, 30
+_PROBED_EVERY = 4
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One model's epochs, in order of time."""
+
+    task: str
+    epochs: Callable[[], Iterable[Json]]
+    scored: bool = True  # an inconclusive recording's scores would invite the reading that its verdict refuses
+
+
+class Viewer:
+    def __init__(
+        self, recording: Recording, lanes: Sequence[Lane], places: Sequence[Annotation], faulty: Sequence[str] = ()
+    ) -> None:
+        """`recording.seconds` must be final."""
+        self._recording, self._lanes, self._seconds = recording, lanes, recording.seconds
+        self._places = sorted((own for own in places if 0 <= own.start <= self._seconds), key=lambda own: own.start)
+        self._rows = shown_rows(recording.layout.channels)
+        self._montages = montages([recording.layout.channels[row] for row in self._rows], faulty)
+        self._packings = packings(recording.layout.rate)
+
+    def embedded(self, short_bytes: int) -> Json:
+        """Five minutes take at most `short_bytes`. Of a long recording, the places come first, up to `MAX_BYTES`."""
+        level, block_bytes = self._fit(short_bytes)
+        packing = self._packings[level]
+        wanted = self._chosen(self._count(packing), max(1, MAX_BYTES // block_bytes))
+        overview, blocks, epochs = _Overview(self._seconds, packing), {}, self._epochs(packing, wanted)
+        chunks = self._recording.chunks()
+        for index, block in dense_blocks(chunks, self._rows, packing, lambda i: i in wanted or overview.wants(i)):
+            overview.add(index, block)
+            if index in wanted:
+                blocks[str(index)] = {"signal": pack(block, packing), "epochs": epochs[index]}
+        return self._described(level, overview) | {"blocks": blocks, "left_out": self._left_out(wanted, packing)}
+
+    def remote(self) -> Json:
+        """With no block: the browser asks for each as it is needed."""
+        overview = _Overview(self._seconds, packing := self._packings[1])
+        for index in filter(overview.wants, range(self._count(packing))):
+            for found in self._read(index, packing):
+                overview.add(*found)
+        return self._described(1, overview) | {"blocks": {}, "left_out": [(0, self._seconds)]}
+
+    def block(self, index: int, level: int) -> Json | None:
+        if not 0 <= level < len(self._packings) or not 0 <= index < self._count(packing := self._packings[level]):
+            return None
+        signal = next((pack(block, packing) for _, block in self._read(index, packing)), None)
+        return {"signal": signal, "epochs": self._epochs(packing, {index})[index]}
+
+    def _read(self, index: int, packing: Packing) -> Iterable[tuple[int, Floats]]:
+        seconds = packing.samples / packing.rate
+        chunks = self._recording.between(index * seconds - 1, (index + 1) * seconds + 1)
+        return dense_blocks(chunks, self._rows, packing, index.__eq__)
+
+    def _count(self, packing: Packing) -> int:
+        return math.ceil(self._seconds * packing.rate / packing.samples - 1e-9)
+
+    def _fit(self, short_bytes: int) -> tuple[int, int]:
+        """The most faithful packing that fits, and the bytes of one block in it."""
+        first, count = self._packings[0], min(self._count(self._packings[0]), SHORT_SECONDS // BLOCK_SECONDS)
+        chunks = self._recording.between(0, SHORT_SECONDS)
+        probed = dense_blocks(chunks, self._rows, first, lambda index: index < count and not index % _PROBED_EVERY)
+        sizes = [[len(pack(block, own)) for own in self._packings] for _, block in probed] or [
+            [1] * len(self._packings)
+        ]
+        epochs = len(orjson.dumps(list(self._epochs(first, set(range(count))).values()))) / max(1, count)
+        each = np.mean(sizes, axis=0) * 1.05 + epochs
+        level = next((level for level, size in enumerate(each) if size * count <= short_bytes), len(each) - 1)
+        return level, max(1, int(each[level]))
+
+    def _chosen(self, count: int, most: int) -> set[int]:
+        """Each place's first block; then the blocks about them, nearest first; then from the start."""
+        if count <= most:
+            return set(range(count))
+        places = sorted(self._places, key=lambda own: (own.kind != "seizure", own.kind != "burst"))
+        spans = [(int(p.start // BLOCK_SECONDS), int((p.start + p.seconds) // BLOCK_SECONDS)) for p in places]
+        order = [first + shift for shift in (0, 1, -1) for first, _ in spans]
+        order += [
+            i
+            for first, last in spans
+            for i in range(first - _AROUND_BLOCKS, min(last, first + most) + _AROUND_BLOCKS + 1)
+        ]
+        return set(list(dict.fromkeys(index for index in [*order, *range(most)] if 0 <= index < count))[:most])
+
+    def _left_out(self, wanted: set[int], packing: Packing) -> list[tuple[float, float]]:
+        absent = np.array([False, *(index not in wanted for index in range(self._count(packing))), False])
+        edges = np.minimum(np.flatnonzero(np.diff(absent)) * packing.samples / packing.rate, self._seconds)
+        return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
+
+    def _epochs(self, packing: Packing, wanted: set[int]) -> dict[int, list[list[object]]]:
+        """By the block in which each starts: lane, start, end, score, faults, and edges with their weights."""
+        found: dict[int, list[list[object]]] = defaultdict(list)
+        last = max(wanted, default=-1)
+        for number, lane in enumerate(self._lanes):
+            for epoch in lane.epochs():
+                if (index := int(epoch["start"] * packing.rate // packing.samples)) > last:
+                    break
+                if index in wanted:
+                    shown = epoch["usable"] and lane.scored
+                    score = round(list(epoch["probabilities"].values())[1], 3) if shown else None
+                    edges = [(e["a"], e["b"], round(e["weight"], 3)) for e in epoch["edges"]] if shown else []
+                    faults = "; ".join(epoch["problems"] + epoch["ignored"])
+                    found[index].append([number, epoch["start"], epoch["end"], epoch["usable"], score, faults, edges])
+        return found
+
+    def _described(self, level: int, overview: "_Overview") -> Json:
+        packing = self._packings[level]
+        names = {trace["name"] for traces in self._montages.values() for trace in traces}
+        return {
+            "seconds": self._seconds,
+            "level": level,
+            "rate": packing.rate,
+            "step": packing.step,
+            "samples": packing.samples,
+            "channels": len(self._rows),
+            "reduced": packing.factor > 1 or len(self._rows) < len(self._recording.layout.channels),
+            "montages": self._montages,
+            "points": {name: head_point(name) for name in names | {name.partition("-")[0] for name in names}},
+            "lanes": [lane.task for lane in self._lanes],
+            "places": [(own.start, own.seconds, own.kind, own.text) for own in self._places],
+            "overview": overview.picture(),
+        }
+
+
+class _Overview:
+    """A spectrogram of the whole recording, from 1 to 30 Hz, with at most `_COLUMNS` columns."""
+
+    def __init__(self, seconds: float, packing: Packing) -> None:
+        self._packing, self._seconds = packing, max(seconds, 1.0)
+        self._power = np.full((min(_COLUMNS, math.ceil(self._seconds / 2)), _TOP_HZ), np.nan)
+        self._every = max(1, int(self._seconds / BLOCK_SECONDS / len(self._power)))
+
+    def wants(self, index: int) -> bool:
+        return not index % self._every
+
+    def add(self, index: int, block: Floats) -> None:
+        second, rate = round(self._packing.source_rate), self._packing.source_rate
+        start = index * self._packing.samples / self._packing.rate
+        signal, known = filled(block), np.asarray(np.isfinite(block).any(axis=0))
+        signal = signal - np.median(signal, axis=0) * (len(signal) > 2)
+        for first in range(0, block.shape[1] - 2 * second + 1, 2 * second):
+            part = signal[:, first : first + 2 * second]
+            power = np.abs(np.fft.rfft((part - part.mean(axis=1, keepdims=True)) * np.hanning(2 * second))) ** 2
+            if known[first : first + 2 * second].mean() > 0.5 and power.shape[1] > 2 * _TOP_HZ:
+                column = min(len(self._power) - 1, int((start + first / rate + 1) / self._seconds * len(self._power)))
+                self._power[column] = np.log(power[:, 1 : 2 * _TOP_HZ + 1].reshape(-1, _TOP_HZ, 2).sum(-1) + 1e-6).mean(
+                    0
+                )
+
+    def picture(self) -> Json:
+        """One byte a cell: 0 for no signal, and else log power between the picture's own extremes."""
+        known = np.isfinite(self._power)
+        low, high = np.quantile(self._power[known], [0.03, 0.995]) if known.any() else (0, 1)
+        shade = np.clip(np.nan_to_num(self._power - low) / max(high - low, 1e-6), 0, 1) * 254 + 1
+        return {"top": _TOP_HZ, "cells": base64.b64encode((shade * known).astype(np.uint8).tobytes()).decode()}

@@ -1,0 +1,1 @@
+"""Measure a screening model against known diagnoses. `validate` and `evaluate` share this code."""

@@ -1,0 +1,147 @@
+"""From each recording's probability to figures by person."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from edge_runtime.validation.metrics import auroc, auroc_interval, wilson_interval
+
+MIN_PEOPLE = 10  # with a verdict, in each group
+_SAME_DAY_PAIRS, _SAME_DAY_AGREEMENT = 5, 0.4  # beyond chance, as Cohen's kappa is
+_DATE_AUROC = 0.9
+
+
+@dataclass(frozen=True)
+class Screened:
+    """One recording of a person whose diagnosis is known."""
+
+    person: str
+    label: int  # 1 for epilepsy
+    probability: float | None  # None where it is inconclusive
+    threshold: float
+    site: str = ""
+    day: str = ""
+
+
+class Figures(TypedDict):
+    subjects: int
+    inconclusive: int
+    auroc: float | None
+    auroc_ci: list[float] | None
+    sensitivity: float | None
+    sensitivity_ci: list[float]
+    specificity: float | None
+    specificity_ci: list[float]
+    confusion: list[list[int]]  # rows: control, epilepsy. Columns: control-like, epilepsy-like
+
+
+class Validation(Figures):
+    prevalence: float | None
+    ppv: float | None
+    ppv_ci: list[float] | None
+    npv: float | None
+    npv_ci: list[float] | None
+    enough: bool
+    confounded: bool
+    warnings: list[str]
+    by_site: dict[str, Figures]
+
+
+def by_person(recordings: Sequence[Screened]) -> list[tuple[str, int, float, int]]:
+    """Person, label, probability and decision. Several conclusive recordings count once, as their mean."""
+    conclusive = defaultdict(list)
+    for own in recordings:
+        if own.probability is not None:
+            conclusive[own.person, own.label, own.threshold].append(own.probability)
+    means = {key: float(np.mean(found)) for key, found in conclusive.items()}
+    return [(person, label, mean, int(mean >= threshold)) for (person, label, threshold), mean in means.items()]
+
+
+def person_figures(recordings: Sequence[Screened]) -> Figures:
+    rows, everyone = by_person(recordings), len({own.person for own in recordings})
+    counts = Counter((label, decision) for _, label, _, decision in rows)
+    controls, patients = ([counts[label, 0], counts[label, 1]] for label in (0, 1))
+    people, labels, scores = (np.array([row[column] for row in rows]) for column in range(3))
+    both = bool(sum(controls) and sum(patients))
+    return Figures(
+        subjects=everyone,
+        inconclusive=everyone - len(set(people)),
+        auroc=auroc(labels, scores) if both else None,
+        auroc_ci=auroc_interval(labels, scores, people) if both else None,
+        sensitivity=_share(patients[1], sum(patients)),
+        sensitivity_ci=wilson_interval(patients[1], sum(patients)),
+        specificity=_share(controls[0], sum(controls)),
+        specificity_ci=wilson_interval(controls[0], sum(controls)),
+        confusion=[controls, patients],
+    )
+
+
+def validation(recordings: Sequence[Screened], prevalence: float | None = None) -> Validation:
+    """Predictive values hold at `prevalence`, or else at that among the people with a verdict."""
+    figures = person_figures(recordings)
+    (true_negatives, false_positives), (false_negatives, true_positives) = figures["confusion"]
+    controls, patients = map(sum, figures["confusion"])
+    own = _share(patients, patients + controls)
+    # Another prevalence multiplies the odds of epilepsy, whichever the verdict.
+    factor = 1.0 if prevalence is None or not own or own == 1 else prevalence / (1 - prevalence) * (1 - own) / own
+    ppv, ppv_ci = _predictive(true_positives, false_positives, factor)
+    npv, npv_ci = _predictive(true_negatives, false_negatives, 1 / factor)
+    enough, confounded = min(controls, patients) >= MIN_PEOPLE, _day_tells_diagnosis(recordings)
+    warnings = []
+    if not enough:
+        warnings.append(
+            f"Too few people to say: {patients} with epilepsy and {controls} without have a verdict, "
+            f"and {MIN_PEOPLE} of each are needed."
+        )
+    if confounded:
+        warnings.append(
+            "Diagnosis and recording day go together, so the figures may reflect the day and not the person. "
+            "Record patients and controls on the same days."
+        )
+    sites = sorted({own.site for own in recordings} - {""})
+    return Validation(
+        **figures,
+        prevalence=own if factor == 1 else prevalence,
+        ppv=ppv if own not in (0, 1) else None,
+        ppv_ci=ppv_ci if own not in (0, 1) else None,
+        npv=npv if own not in (0, 1) else None,
+        npv_ci=npv_ci if own not in (0, 1) else None,
+        enough=enough,
+        confounded=confounded,
+        warnings=warnings,
+        by_site={site: person_figures([own for own in recordings if own.site == site]) for site in sites},
+    )
+
+
+def _share(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
+
+def _predictive(right: int, wrong: int, factor: float) -> tuple[float | None, list[float] | None]:
+    if not right + wrong:
+        return None, None
+    value, *interval = (
+        p * factor / (p * factor + 1 - p) for p in (right / (right + wrong), *wilson_interval(right, right + wrong))
+    )
+    return value, interval
+
+
+def _day_tells_diagnosis(recordings: Sequence[Screened]) -> bool:
+    """Whether people of one day share a diagnosis, or one group was recorded before the other."""
+    people = {own.person: own for own in recordings if own.day}.values()
+    labels = np.array([own.label for own in people])
+    if min(labels.sum(), len(labels) - labels.sum()) < 2:
+        return False
+
+    def pairs(keys: Sequence[object]) -> int:
+        return sum(count * (count - 1) // 2 for count in Counter(keys).values())
+
+    same_day, agreeing = pairs([own.day for own in people]), pairs([(own.day, own.label) for own in people])
+    chance = pairs(labels.tolist()) / pairs([0] * len(labels))
+    if same_day >= _SAME_DAY_PAIRS and (agreeing / same_day - chance) / (1 - chance) >= _SAME_DAY_AGREEMENT:
+        return True
+    order = np.unique([own.day for own in people], return_inverse=True)[1].astype(float)
+    return len(labels) >= MIN_PEOPLE and abs(auroc(labels, order) - 0.5) >= _DATE_AUROC - 0.5

@@ -1,0 +1,61 @@
+// What the page's scripts share. Whatever a user typed is set as text, never as markup.
+
+const TIMEOUT_MS = 2500;
+
+export const $ = (id) => document.getElementById(id);
+export const words = JSON.parse($("words").textContent);
+export const say = (key, values = {}) => words[key].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+export const title = (exam) => `${words.exam} ${exam.id} · ${exam.subject || words.no_code}`;
+export const date = (text) => text.slice(0, 16).replace("T", " ");
+
+export function element(tag, className, ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children);
+  return node;
+}
+
+export const button = (className, text, onclick) => Object.assign(element("button", className, text), { onclick, type: "button" });
+
+// Redraws only on change, so that a link is not replaced under a finger and screen readers stay quiet.
+export function update(id, data, build = (text) => [text]) {
+  const key = JSON.stringify(data);
+  if ($(id).shown !== key) $(id).replaceChildren(...build(data));
+  $(id).shown = key;
+}
+
+export async function ask(path, body) {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), path === "/api/state" ? TIMEOUT_MS : 5 * TIMEOUT_MS);
+  const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  try {
+    const response = await fetch(path, { signal: abort.signal, ...(body ? post : {}) });
+    if (response.status === 401) location.reload();
+    return response.status === 404 ? null : await response.json();
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+let failureTimer;
+
+// The reply, or null after saying what went wrong.
+export async function send(path, body, where = "failure") {
+  const reply = (await ask(path, body).catch(() => null)) ?? { error: words.offline };
+  update(where, reply.error ? say("failed", { reason: reply.error }) : "");
+  $(where).hidden = !reply.error;
+  clearTimeout(failureTimer);
+  failureTimer = setTimeout(() => ($("failure").hidden = true), 8000);
+  return reply.error ? null : reply;
+}
+
+export const command = (action, body = {}) => send(`/api/exam/${action}`, body);
+
+// Not window.confirm, which would stop the polling, and the alarm with it.
+export function sure(question, yes) {
+  update("question", question);
+  update("yes", yes);
+  $("sure").returnValue = "";
+  $("sure").showModal();
+  return new Promise((resolve) => ($("sure").onclose = () => resolve($("sure").returnValue === "yes")));
+}

@@ -1,0 +1,99 @@
+// Finished exams: the last result, the list, and one exam's details.
+
+import { $, ask, button, clock, date, element, say, send, sure, title, update, words } from "./dom.js";
+
+const FIELDS = ["subject", "age", "sex", "note", "diagnosis"];
+const verdictName = (verdict) => words[`verdict_${verdict}`] ?? verdict;
+const link = (text, href, target = "_blank") => Object.assign(element("a", "", text), { href, target });
+const address = (id, name, more = "") => `/exams/${id}/${name}?language=${document.documentElement.lang}${more}`;
+
+let lastId = null;
+let pages = []; // the exam before which each later page of the list starts
+let next = null;
+let asked = 0;
+
+// A seizure around the exam counts, and comes first.
+function verdicts(exam) {
+  const others = exam.results.filter(({ task }) => task !== "seizure");
+  const own = exam.results.filter(({ task }) => task === "seizure");
+  return exam.seizures ? [{ task: "seizure", verdict: "seizure" }, ...others] : [...others, ...own];
+}
+
+const actions = (exam) =>
+  element("span", "links", link(words.open_report, address(exam.id, "report.html")), link("EEG", address(exam.id, "viewer.html")),
+    link("EDF", `/exams/${exam.id}/signal.edf`, ""), button("plain", words.details, () => edit(exam)));
+
+function showResult(exam, clinic) {
+  update("result", [exam, clinic], () => {
+    if (!exam) return [element("p", "", words.result_none)];
+    return [
+      element("p", "strong", title(exam)),
+      exam.stopped_early ? element("p", "strong", say("stopped_early", { length: clock(exam.seconds - (exam.paused ?? 0)), planned: clock(exam.limit) })) : "",
+      ...verdicts(exam).map(({ task, verdict, cause, sha256 }) =>
+        element("div", `verdict ${verdict}`,
+          element("p", "quiet", words[`task_${task}`]),
+          element("p", "name", verdictName(verdict)),
+          element("p", "", words[`means_${verdict}`] ?? words.means_other, " ", words[`advice_${cause}`] ?? ""),
+          task === "screening" && verdict !== "inconclusive" ? element("p", "strong", clinic[sha256] ?? words.clinic_unchecked) : "")),
+      exam.hidden ? element("p", "", words.screening_hidden) : "",
+      exam.results.some((own) => own.warned) ? element("p", "strong", words.unusual) : "",
+      actions(exam),
+    ];
+  });
+}
+
+async function showList() {
+  const turn = ++asked;
+  const query = new URLSearchParams({ search: $("search").value, uncoded: Number($("uncoded").checked), ...(pages.length && { before: pages.at(-1) }) });
+  const found = await ask(`/api/exams?${query}`);
+  if (turn !== asked || !found.exams) return;
+  next = found.next;
+  $("older").hidden = !next;
+  $("newer").hidden = !pages.length;
+  update("past", found.exams, (exams) =>
+    exams.length ? exams.map((exam) =>
+      element("li", "",
+        element("div", "",
+          element("p", "strong", title(exam)),
+          element("p", "quiet", [date(exam.started), clock(exam.seconds), exam.diagnosis && `${words.diagnosis}: ${words[`diagnosis_${exam.diagnosis}`]}`].filter(Boolean).join(" · "))),
+        element("div", "", ...verdicts(exam).map(({ task, verdict }) => element("p", verdict === "seizure" ? "strong" : "", `${words[`task_${task}`]}: ${verdictName(verdict)}`))),
+        actions(exam))) : [element("li", "", words.past_none)]);
+}
+
+export async function refresh(last = lastId) {
+  lastId = last;
+  const [exam, clinic] = await Promise.all([last && ask(`/api/exams/${last}`), ask("/api/clinic"), showList()]);
+  update("clinic", Object.values(clinic).join(" "));
+  showResult(exam?.results && exam.state !== "running" ? exam : null, clinic);
+}
+
+function edit(exam) {
+  const form = $("details");
+  const shown = (field, value) => words[`${field}_${value}`] ?? (value || "–");
+  update("edited", title(exam));
+  update("refused", "");
+  for (const name of FIELDS) form.elements[name].value = exam[name] ?? "";
+  $("corrections").replaceChildren(...(exam.corrections ?? []).map(({ field, old, when, new: now }) =>
+    element("li", "", `${date(when)} · ${words[field === "subject" ? "code" : field]}: ${shown(field, old)} → ${shown(field, now)}`)));
+  $("files").replaceChildren(
+    link(words.download_report, address(exam.id, "report.html", "&download=1"), ""),
+    link(words.print, address(exam.id, "report.html", "#print")),
+    link(words.edf_with_code, `/exams/${exam.id}/signal.edf?code=1`, ""));
+  const finish = (reply) => reply && ($("edit").close(), refresh());
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    // Only what was changed here, so that another phone's correction is not undone.
+    const changed = [...new FormData(form)].filter(([name, value]) => value !== (exam[name] ?? ""));
+    finish(await send(`/api/exams/${exam.id}/correct`, Object.fromEntries(changed), "refused"));
+  };
+  $("delete").onclick = async () => {
+    if (await sure(say("delete_sure", { exam: title(exam) }), words.delete)) finish(await send(`/api/exams/${exam.id}/delete`, { confirm: exam.id }, "refused"));
+  };
+  $("edit").showModal();
+}
+
+const listFrom = (starts) => ((pages = starts), showList().catch(() => {}));
+$("search").oninput = $("uncoded").onchange = () => listFrom([]);
+$("older").onclick = () => listFrom([...pages, next]);
+$("newer").onclick = () => listFrom(pages.slice(0, -1));
+$("close").onclick = () => $("edit").close();

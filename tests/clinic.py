@@ -1,0 +1,42 @@
+"""The service's decisions and storage, fed with signal directly: no stream, and no waiting."""
+
+import numpy as np
+
+from edge_runtime.analysis.model import load_model
+from edge_runtime.live.config import ExamConfig
+from edge_runtime.live.exams.archive import Archive
+from edge_runtime.live.service.memory import Memory
+from edge_runtime.live.service.sittings import Sittings
+from edge_runtime.live.stream.feed import Delivery
+from edge_runtime.live.stream.source import Headset
+from makers import chunk, layout
+
+
+def flat(seconds):
+    return np.full((14, 128 * seconds), 4200.0)
+
+
+class Clinic:
+    def __init__(self, folder, models=("screening", "seizure"), **config):
+        self.models, self.lines = [load_model(name) for name in models], []
+        self.archive = Archive(folder, self.models, print)
+        self.memory = Memory(folder)
+        self.sittings = Sittings(ExamConfig(**config), self.archive, self.models, self.memory, self.lines.append)
+        self._end = 0
+
+    def play(self, microvolts, after=0, serial="a", overflowed=False):
+        whole = chunk(microvolts, self._end + round(after * 128))
+        self.sittings.push(Delivery(Headset("Epoc", "laptop", serial), layout(), [whole], overflowed))
+        self._end = whole.end
+
+    def start(self, subject, seconds=300, protocol=False, **details):
+        return self.sittings.start({"subject": subject, **details}, seconds, protocol)
+
+    def close(self):
+        self.sittings.stop("service stopped")
+        self.memory.save()
+        self.archive.close()
+        return self.archive.store.exams()
+
+    def exams(self):
+        return [(exam.subject, exam.state, exam.seconds) for exam in self.close()]
