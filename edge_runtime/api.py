@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike
 from edge_runtime.analysis.model import load_model
 from edge_runtime.analysis.results import analyse
 from edge_runtime.errors import InputError
+from edge_runtime.limits import check_rate
 from edge_runtime.readers.columns import assign_columns
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import Recording, array_recording
-from edge_runtime.signal.chunks import Layout
+from edge_runtime.readers.scale import judge_scale
+from edge_runtime.signal.chunks import MISSCALED, Layout
+
+_PROBE = 16384
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,14 @@ def classify(
     model: str | os.PathLike[str] = "screening",
     rate: float | None = None,
     channels: Sequence[str] | None = None,
+    unit: str | None = None,
 ) -> Classification:
-    """Classify an EDF, BDF, XDF or table file with a bundled model, or the ONNX file at a path.
+    """Classify a recording with a bundled model, or the ONNX file at a path.
 
-    `rate` (Hz) and `channels` complete a table that lacks them. Raises `InputError`.
+    `rate` (Hz) and `channels` complete a file that lacks them, and `unit` replaces its own. Raises `InputError`.
     """
     try:
-        return _classify(open_recording(path, rate, channels), model)
+        return _classify(open_recording(path, rate, channels, unit), model)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -69,8 +74,12 @@ def classify_array(
     if values.ndim != 2 or len(values) != len(channels):
         raise InputError(f"the signal has shape {values.shape}; it must be {len(channels)} channels x samples")
     columns = assign_columns(channels, lambda a, b: np.array_equal(values[a], values[b]))
-    recording = array_recording(values[list(columns.electrodes.values())], Layout(columns.channels, rate))
-    recording.notes += columns.notes
+    values = values[list(columns.electrodes.values())]
+    check_rate(rate)
+    # The caller has said that these are microvolts, so they are judged but never corrected.
+    scale = judge_scale(values[:, :_PROBE], rate, [own.label for own in columns.channels], [1.0] * len(values), 1.0)
+    recording = array_recording(values, Layout(columns.channels, rate), MISSCALED * scale.wrong)
+    recording.notes += columns.notes + [scale.note] * scale.wrong
     return _classify(recording, model)
 
 

@@ -26,10 +26,12 @@ _CAUSES = {
     Fault.LOOPED: "no-head",
     Fault.INTERPOLATED: "radio",
     Fault.MISTIMED: "rate",
+    Fault.SCALE: "scale",
 }
 _EPOCH_ADVICE = {
     Fault.REFERENCE: "Wet and reseat the reference electrodes (on the EPOC, CMS and DRL).",
     Fault.NO_HEAD: "Is the headset on a head, and is the sender giving EEG rather than a test signal?",
+    Fault.SCALE: "Check the unit, and give the true one with --unit.",
     Fault.LOOPED: "The sender is repeating a buffer or giving a test signal; restart it.",
 }
 

@@ -50,6 +50,10 @@ class _Formatter(logging.Formatter):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for index in reversed(range(1, len(arguments))):
+        # argparse would take a list that starts by skipping a column for another option.
+        if arguments[index - 1] == "--channels" and arguments[index].startswith("-,"):
+            arguments[index - 1 : index + 1] = [f"--channels={arguments[index]}"]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

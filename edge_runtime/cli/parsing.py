@@ -29,15 +29,16 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         "--channels",
         type=lambda text: [name.strip() for name in text.split(",")],
         metavar="A,B,...",
-        help="the columns of a table that names none; - skips one",
+        help="the electrodes of a file that names none, in order; - skips a column",
     )
+    parser.add_argument("--unit", help="the true unit, where the file's is wrong: uV, mV, V, or 0.51uV a count")
 
 
 def open_named(file: str, args: argparse.Namespace) -> "Recording":
     """With the options of `add_table_options`."""
     from edge_runtime.readers.formats import open_recording  # here, so that numpy loads after `main` has set it up
 
-    return open_recording(file, args.rate, args.channels)
+    return open_recording(file, args.rate, args.channels, args.unit)
 
 
 def expand_folders(names: Sequence[str], skipped: Path | None = None) -> tuple[list[str], bool]:
@@ -52,7 +53,9 @@ def expand_folders(names: Sequence[str], skipped: Path | None = None) -> tuple[l
                 str(path) for path in recordings_in(Path(name)) if path.resolve() != (skipped and skipped.resolve())
             ]
         if not found:
-            logging.error("%s: the folder holds no EDF, BDF, XDF or CSV file; check the path", name)
+            logging.error(
+                "%s: the folder holds no EDF, BDF, XDF or CSV file, nor another recording; check the path", name
+            )
             complete = False
         files += found
     return files, complete

@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> Command:
     parser.add_argument("--json", action="store_true", help="a line for each epoch, exam and status")
     parser.add_argument("--seconds", type=positive, metavar="N", help="stop after N s of signal")
     parser.add_argument("--markers", action="store_true", help="also publish results as an LSL marker stream")
+    parser.add_argument("--unit", help="the true unit, where the sender's is wrong: uV, mV, V, or 0.51uV a count")
     parser.add_argument("--port", type=int, help="the page's port (default: 8765; 0 picks a free one)")
     parser.add_argument("--no-page", action="store_true", help="serve no page")
     add_settings(parser)
@@ -33,7 +34,12 @@ def run(args: argparse.Namespace) -> int:
     stream, page = config.stream, config.page
     config = replace(
         config,
-        stream=replace(stream, name=args.name or stream.name, publish_markers=args.markers or stream.publish_markers),
+        stream=replace(
+            stream,
+            name=args.name or stream.name,
+            publish_markers=args.markers or stream.publish_markers,
+            unit=args.unit or stream.unit,
+        ),
         page=replace(
             page, enabled=page.enabled and not args.no_page, port=page.port if args.port is None else args.port
         ),

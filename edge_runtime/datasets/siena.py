@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge_runtime.datasets.example import Example, Seizure, read_text
 from edge_runtime.errors import InputError
-from edge_runtime.readers.edf_header import read_header
+from edge_runtime.readers.edf.header import read_header
 
 CREDIT = "Siena Scalp EEG Database (Detti 2020), PhysioNet, CC BY 4.0."
 _DAY = 86400

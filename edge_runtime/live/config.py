@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge_runtime.analysis.spec import from_plain
 from edge_runtime.errors import InputError
+from edge_runtime.readers.scale import given_unit
 from edge_runtime.report import LANGUAGES
 
 CONFIG_FORMAT = 1
@@ -19,8 +20,11 @@ class StreamConfig:
     name: str = ""
     known_peers: tuple[str, ...] = ()
     publish_markers: bool = False
+    unit: str = ""
 
     def __post_init__(self) -> None:
+        if self.unit:
+            given_unit(self.unit)
         for peer in self.known_peers:
             if not re.fullmatch(r"[\w.:-]+", peer, re.ASCII):
                 raise InputError(f"the known peer {peer!r} is not a host name or an address")

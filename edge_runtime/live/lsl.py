@@ -6,6 +6,7 @@ with only a log line, when the file is missing or malformed.
 
 import os
 import re
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
@@ -56,15 +57,26 @@ def configured(config: str | None) -> Iterator[None]:
             _check_config(Path(named))
         yield
         return
-    with tempfile.TemporaryDirectory() as folder:
-        path, before = Path(folder) / "lsl_api.cfg", os.environ.get("LSLAPICFG")
-        path.write_text(config)
-        os.environ["LSLAPICFG"] = str(path)
+    with _readable(config) as path:
+        before, os.environ["LSLAPICFG"] = os.environ.get("LSLAPICFG"), path
         try:
             yield
         finally:
             del os.environ["LSLAPICFG"]
             os.environ.update({"LSLAPICFG": before} if before else {})
+
+
+@contextmanager
+def _readable(text: str) -> Iterator[str]:
+    """The path of a file that holds `text`. On Linux it is in memory, so a full disk does not matter."""
+    if sys.platform == "linux":
+        with open(os.memfd_create("lsl_api.cfg"), "w") as file:
+            print(text, file=file, flush=True)
+            yield f"/proc/self/fd/{file.fileno()}"
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "lsl_api.cfg")).write_text(text)
+            yield str(path)
 
 
 def _check_config(path: Path) -> None:

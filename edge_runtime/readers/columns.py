@@ -9,9 +9,12 @@ import numpy as np
 from edge_runtime.arrays import Bits, Floats
 from edge_runtime.readers.recording import SignalInfo
 from edge_runtime.signal import chunks
-from edge_runtime.signal.electrodes import Channel, parse_label
+from edge_runtime.signal.electrodes import Channel, parse_label, wire_numbers
 
 _POOR_CONTACT = 1.5  # Emotiv grades contact 0 (none), 1 (very poor), 2 (poor), 3 (fair), 4 (good)
+_NO_VOLTAGE = re.compile(r"ohm|[ΩΩ%]|\^2|²|/Hz|^dB$", re.IGNORECASE)
+# Made anew at every run, by `replay` and by pylsl for a sender that gives no id.
+_THROWAWAY_ID = re.compile(r"replay-\w+|-?\d{16,20}")
 
 
 @dataclass
@@ -54,10 +57,17 @@ def contact_marks(grades: Floats) -> Bits:
     return (grades < _POOR_CONTACT) * np.uint8(chunks.POOR_CONTACT)
 
 
-def assign_columns(labels: Sequence[str], same: Callable[[int, int], bool] = lambda a, b: False) -> Columns:
+def assign_columns(
+    labels: Sequence[str], same: Callable[[int, int], bool] = lambda a, b: False, units: Sequence[str] = ()
+) -> Columns:
     """Sort out `labels`. An electrode named twice is kept only if `same` finds the samples equal."""
     columns = Columns()
     ambiguous: dict[Channel, None] = {}
+    unusable = {index for index, unit in enumerate(units) if _NO_VOLTAGE.search(unit)}
+    if wires := wire_numbers(labels):
+        named = f"{labels[min(wires)]} to {labels[max(wires)]}"
+        columns.notes.append(f"{named} name a cap's wires, not scalp sites; give the sites with --channels A,B,...")
+    labels = ["" if index in unusable | wires else label for index, label in enumerate(labels)]
     for index, label in enumerate(labels):
         word = re.sub(r"^EEG[ ._]", "", label.strip().upper())
         if word == "COUNTER":
@@ -81,10 +91,19 @@ def assign_columns(labels: Sequence[str], same: Callable[[int, int], bool] = lam
     return columns
 
 
+def serial_of(source_id: str) -> str:
+    """What of a stream's id names its headset."""
+    return "" if _THROWAWAY_ID.fullmatch(source_id) else source_id
+
+
 def is_contact_stream(stream_type: str) -> bool:
     return re.sub(r"\W|_", "", stream_type).lower() == "contactquality"
 
 
 def is_eeg_stream(stream_type: str, labels: Sequence[str]) -> bool:
     """By its labels, since senders disagree on types. Quality streams name electrodes too."""
-    return "quality" not in stream_type.lower() and sum(parse_label(label) is not None for label in labels) >= 2
+    return "quality" not in stream_type.lower() and len(_named(labels)) >= 2
+
+
+def _named(labels: Sequence[str]) -> set[int]:
+    return {index for index, label in enumerate(labels) if parse_label(label)} - wire_numbers(labels)

@@ -1,42 +1,85 @@
 """Open a recording by what it holds, not by its name."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from edge_runtime import limits
 from edge_runtime.errors import InputError
+from edge_runtime.readers.hospital.kinds import hospital_format
+from edge_runtime.readers.options import Options
+from edge_runtime.readers.padding import without_padding
 from edge_runtime.readers.recording import Recording
+from edge_runtime.readers.scale import given_unit
 
-SUFFIXES = (".edf", ".bdf", ".rec", ".xdf", ".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+_TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".arff")
+# A folder's spreadsheets and zips are seldom recordings, so they are read only when they are named.
+IN_FOLDERS = (".edf", ".bdf", ".rec", ".xdf", *_TABLES, ".vhdr", ".set", ".fif", ".fif.gz", ".lay", ".eeg")
+SUFFIXES = (*IN_FOLDERS, ".xlsx", ".zip", ".vmrk", ".fdt", ".dat")
+_EXPORT = "export the recording as EDF or CSV"
+_SOMETHING_ELSE = {
+    rb"version https?://git-lfs|/annex/objects/|\.\./[./]*git/annex": (
+        "it is a Git LFS or git-annex pointer, left by an unfinished download; fetch the file itself"
+    ),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|!--)": (
+        "it is a web page, not a recording; download the file itself, by its raw or download link"
+    ),
+    rb"BIOSEMI": "it is a damaged BDF that has lost its first byte, as a copy in text mode does; copy it again",
+    rb"%PDF": f"it is a PDF document, not a recording; {_EXPORT}",
+    rb"\x89PNG|\xff\xd8\xff|GIF8": f"it is a picture, not a recording; {_EXPORT}",
+    rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file; save it as .xlsx or CSV",
+    rb"Rar!|7z\xbc\xaf|\xfd7zXZ|BZh\d1AY": "it is an archive other than zip; unpack it first",
+    rb"MATLAB \d|\x89HDF": f"it is a MATLAB or HDF5 file, whose layout is its author's own; {_EXPORT}",
+}
 
 
 def open_recording(
-    path: str | os.PathLike[str], rate: float | None = None, channels: Sequence[str] | None = None
+    path: str | os.PathLike[str],
+    rate: float | None = None,
+    channels: Sequence[str] | None = None,
+    unit: str | None = None,
 ) -> Recording:
-    """`rate` and `channels` complete a table that lacks them."""
+    """`rate` and `channels` complete a file that lacks them, and `unit` replaces the file's own."""
     path = Path(path)
     if not path.is_file():
         raise InputError("it is not a file; give a recording" if path.exists() else "no such file; check the path")
     if rate is not None:
         limits.check_rate(rate)
+    options = Options(rate, channels, None if unit is None else given_unit(unit))
+    if _start(path).startswith(b"PK"):
+        from edge_runtime.readers.packed.archive import open_zip
+
+        return without_padding(open_zip(path, lambda inner: _open(inner, options), recordings_in))
+    return without_padding(_open(path, options))
+
+
+def _start(path: Path) -> bytes:
     with path.open("rb") as file:
-        start = file.read(256)
+        return file.read(256)
+
+
+def _open(path: Path, options: Options) -> Recording:
+    """Each reader is imported only when it is needed, which keeps a cold start short."""
+    start = _start(path)
+    if found := hospital_format(path, start):
+        from edge_runtime.readers.hospital.reader import open_hospital
+
+        return open_hospital(*found, options)
+    for pattern, message in _SOMETHING_ELSE.items():
+        if re.match(pattern, start):
+            raise InputError(message)
     if start.startswith(b"XDF:"):
-        from edge_runtime.readers.xdf import open_xdf
+        from edge_runtime.readers.xdf.reader import open_xdf
 
-        recording = open_xdf(path)
-    elif _is_edf(path, start):
-        from edge_runtime.readers.edf import open_edf
+        return open_xdf(path, options)
+    if _is_edf(path, start):
+        from edge_runtime.readers.edf.reader import open_edf
 
-        recording = open_edf(path)
-    else:
-        from edge_runtime.readers.table import open_table
+        return open_edf(path, options)
+    from edge_runtime.readers.table.reader import open_table
 
-        return open_table(path, rate, channels)
-    if channels is not None or rate not in (None, recording.layout.rate):
-        recording.note("The file states its own rate and channels, so --rate and --channels were not used.")
-    return recording
+    return open_table(path, options)
 
 
 def _is_edf(path: Path, start: bytes) -> bool:
@@ -44,17 +87,30 @@ def _is_edf(path: Path, start: bytes) -> bool:
         if path.name.lower().endswith((".edf.gz", ".bdf.gz", ".xdf.gz", ".xdfz")):
             raise InputError("only tables are read while gzipped; unpack it first")
         return False
-    from edge_runtime.readers.edf_header import looks_like_edf
+    from edge_runtime.readers.edf.header import looks_like_edf
 
     return looks_like_edf(start)
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """Files below `folder` that are named like recordings, leaving out hidden ones."""
+    """Files below `folder` that are named like recordings, leaving out hidden ones and BrainVision's second halves."""
     return sorted(
         path
-        for path in folder.rglob("*")
-        if path.name.lower().endswith(SUFFIXES)
-        and path.is_file()
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        for path in files_below(folder)
+        if path.name.lower().endswith(IN_FOLDERS)
+        and not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
+        and not (path.suffix == ".eeg" and path.with_suffix(".vhdr").is_file())
     )
+
+
+def files_below(folder: Path) -> list[Path]:
+    """Through symbolic links too, as a shortcut on Drive is one, but into no folder twice."""
+    seen, found = set(), []
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        folders.sort()
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+        else:
+            seen.add(real)
+            found += [path for name in names if (path := Path(parent, name)).is_file()]
+    return sorted(found)

@@ -89,12 +89,12 @@ def describe_gaps(gaps: Sequence[tuple[float, float]]) -> list[str]:
     return [f"The signal has {count}, {lost:.2f} s in all: {named}{', ...' * (len(gaps) > _GAPS_NAMED)}."]
 
 
-def array_recording(microvolts: Floats, layout: Layout) -> Recording:
+def array_recording(microvolts: Floats, layout: Layout, marks: int = 0) -> Recording:
     """Channels x samples that are already in memory."""
 
     def read(_: Recording) -> Iterator[Chunk]:
         for first in range(0, microvolts.shape[1], 8192):
             part = microvolts[:, first : first + 8192].astype(np.float64)
-            yield Chunk(first, part, np.zeros(part.shape, np.uint8))
+            yield Chunk(first, part, np.full(part.shape, marks, np.uint8))
 
     return Recording("array", layout, (), read)

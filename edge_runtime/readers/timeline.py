@@ -14,6 +14,7 @@ _COUNTER_ENDS = (127, 128, 255, 256)  # TestBench counts to 128, EmotivPRO to 12
 _MAX_JITTER_SECONDS = 2.2  # a chunk of 256 samples, all stamped as it is sent
 _BACKWARDS_SECONDS = 2.0
 _DRIFT = 0.02  # a clock this much too fast is not taken for jitter
+_CLOCK_ERROR = 0.001  # a headset this much faster than its rate is not taken for catching up
 _MAX_LOST = 1 << 40
 
 
@@ -46,6 +47,14 @@ def measured_rate(times: Floats) -> float | None:
         steps = steps[ticks[0] + 1 : ticks[-1] + 1]  # whole bursts only
     regular = steps[np.abs(steps) <= usual]
     return float(len(regular) / regular.sum()) if regular.sum() > 0 else None
+
+
+def on_time(times: Floats, rate: float) -> Floats:
+    """A stamp that is late, where later ones catch up, was no loss. A true gap is never caught up, and stays."""
+    if len(times) < 2 or not np.diff(times).min() > -_BACKWARDS_SECONDS:
+        return times
+    steps = np.arange(len(times)) / rate * (1 - _CLOCK_ERROR)
+    return np.asarray(np.minimum.accumulate((times - steps)[::-1])[::-1] + steps)
 
 
 def snap_rate(rate: float) -> float:

@@ -9,6 +9,7 @@ from edge_runtime.signal.electrodes import Channel
 POOR_CONTACT = 1
 INTERPOLATED = 2
 MISTIMED = 4
+MISSCALED = 8
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
@@ -12,6 +13,11 @@ _TEMPORAL_PREFIX = {"FC": "FT", "C": "T", "CP": "TP"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _EARS = ("A1", "A2", "M1", "M2")
 _COMMON_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "AVE", "AVERAGE", "CAR", "CMS", "COM", "CS2", "G2", "GND", "0"}
+
+
+_NOT_A_VOLTAGE = re.compile(
+    r"(?<![a-z])(imp|k?ohm|[k]?[ΩΩ]|qual|cq|pow|psd|delta|theta|alpha|beta|gamma)|[(\[]z[)\]]", re.IGNORECASE
+)
 
 
 def _grid() -> dict[str, tuple[float, float]]:
@@ -52,6 +58,8 @@ class Channel:
 
 def parse_label(label: str) -> Channel | None:
     """Read labels such as `EEG F7-REF`, `Fc5.` or `FP1-F7`; None for anything but an electrode."""
+    if _NOT_A_VOLTAGE.search(label):
+        return None
     text = re.sub(r"[(\[][^)\]]*[)\]]", " ", label.upper().replace("Μ", "U"))  # noqa: RUF001
     words = [word for word in re.findall(r"[A-Z0-9]+", text) if word not in ("EEG", "VALUE", "RAW", "UV", "MV")]
     if not words:
@@ -68,6 +76,18 @@ def parse_label(label: str) -> Channel | None:
         return Channel(electrode)
     reference = _BY_UPPER_CASE.get(rest[0]) if len(rest) == 1 else None
     return Channel(electrode, reference) if reference and reference != electrode else None
+
+
+def wire_numbers(labels: Sequence[str]) -> set[int]:
+    """Which labels count a cap's wires, bank by bank, as BioSemi's A1 to H32 do. Some look like scalp sites."""
+    banks: dict[str, dict[int, int]] = {}
+    for index, label in enumerate(labels):
+        if found := re.fullmatch(r"(?:EEG[ ._]?)?([A-Z])0?(\d+|Z)(?:-\w+)?", label.strip().upper()):
+            banks.setdefault(found[1], {})[index] = 0 if found[2] == "Z" else int(found[2])
+    counted = [bank for bank in banks.values() if 0 not in bank.values() and set(range(1, 6)) <= set(bank.values())]
+    indices = {index for bank in counted for index in bank}
+    sites = sum(parse_label(labels[index]) is not None for index in indices)
+    return indices if sites and len(indices) - sites >= 2 else set()
 
 
 def position(node: str) -> tuple[float, float]:

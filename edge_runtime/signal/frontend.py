@@ -126,6 +126,8 @@ class Frontend:
         if spec.quality.head_test:
             wires = (faults & ~np.uint16(Fault.REFERENCE) == 0) @ (weights != 0)
             faults |= self._head.faults(windows, wires)[:, None] * ~self.montage.absent
+        # At the wrong scale every other fault is false, and would send the user after the electrodes.
+        faults[(faults & int(Fault.SCALE)).any(axis=1, keepdims=True) & ~self.montage.absent] = Fault.SCALE
         return epochs, faults
 
     def _graphs(self, windows: Windows) -> Graphs:

@@ -48,16 +48,15 @@ class HeadTest:
         # Each hertz counts alike. Bin by bin, one strong source's chance dips would count for most.
         by_hertz = power.reshape(len(power), _BAND_HZ[1] - _BAND_HZ[0], -1)
         level = np.sqrt(by_hertz.mean(axis=-1) + 1e-20).repeat(by_hertz.shape[-1], axis=-1)
+        if windows.starts[0] - self._last_start > 1.5 * self._step:  # a batch never spans a gap
+            self._sharing.clear()
+            self._snippets = None
+        self._last_start = float(windows.starts[-1])
         sharing = self._shared(spectra / level[:, None], sound)
-        for row, (start, own) in enumerate(zip(windows.starts.tolist(), sharing.tolist(), strict=True)):
-            if start - self._last_start > 1.5 * self._step:
-                self._sharing.clear()
-            self._last_start = start
+        for row, own in enumerate(sharing.tolist()):
             if count[row] >= _MIN_WIRES:
                 self._sharing.append(own)
-                no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < self._min_sharing * len(
-                    self._sharing
-                )
+                no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < self._min_sharing * len(self._sharing)
         faults = bit(no_head, Fault.NO_HEAD)
         if self._loops:
             size = np.sqrt(2 * np.sort(power, axis=-1)[:, power.shape[-1] // 2] * power.shape[-1] / count.clip(1))

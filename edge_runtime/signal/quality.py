@@ -27,6 +27,7 @@ class Fault(IntFlag):
     REFERENCE = 1024
     NO_HEAD = 2048
     LOOPED = 4096
+    SCALE = 8192
 
 
 FAULT_NAMES = {
@@ -42,11 +43,12 @@ FAULT_NAMES = {
     Fault.REFERENCE: "noisy reference",
     Fault.NO_HEAD: "signal that no head makes",
     Fault.LOOPED: "signal that repeats exactly",
+    Fault.SCALE: "wrong unit or scale",
 }
 # These belong to one electrode, and say nothing against the rest of the epoch.
 ELECTRODE_FAULTS = Fault.FLAT | Fault.NOT_EEG | Fault.POOR_CONTACT | Fault.ABSENT | Fault.BRIDGED
 # These belong to no electrode, and reject the epoch.
-EPOCH_FAULTS = Fault.REFERENCE | Fault.NO_HEAD | Fault.LOOPED
+EPOCH_FAULTS = Fault.REFERENCE | Fault.NO_HEAD | Fault.LOOPED | Fault.SCALE
 
 FLAT_RMS_MICROVOLTS = 0.5  # one step of the EPOC's converter
 _SATURATED_SHARE = 0.05
@@ -131,6 +133,7 @@ def _source_faults(windows: Windows) -> Array:
             (chunks.POOR_CONTACT, 0.5, Fault.POOR_CONTACT),
             (chunks.INTERPOLATED, _INTERPOLATED_SHARE, Fault.INTERPOLATED),
             (chunks.MISTIMED, 0.0, Fault.MISTIMED),
+            (chunks.MISSCALED, 0.0, Fault.SCALE),
         ):
             faults |= bit(np.count_nonzero(windows.marks & mark, axis=-1) > share * samples, fault)
     return np.asarray(faults)

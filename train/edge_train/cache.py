@@ -154,6 +154,6 @@ def _key(example: Example, spec: SignalSpec) -> str:
 def _code_digest() -> str:
     """Any change to the signal path invalidates the cache, so training never sees stale features."""
     runtime = Path(edge_runtime.__file__).parent
-    sources = [*sorted(runtime.glob("signal/*.py")), *sorted(runtime.glob("readers/*.py"))]
+    sources = [*sorted(runtime.glob("signal/*.py")), *sorted(runtime.glob("readers/**/*.py"))]
     sources += [Path(splice.__file__), Path(perturb.__file__), Path(artifacts.__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -16,7 +16,7 @@ from edge_runtime.live.exams.evidence import labelled_exams, person_of
 from edge_runtime.live.exams.record import ExamRecord
 from edge_runtime.live.exams.sealing import annotations_of, stored_recording
 from edge_runtime.live.exams.store import Store
-from edge_runtime.readers.exam_marks import mark_labels
+from edge_runtime.readers.edf.exam_marks import mark_labels
 from edge_runtime.readers.recording import Recording
 
 _OLDEST = 89  # BIDS caps ages there, since older people are easy to identify

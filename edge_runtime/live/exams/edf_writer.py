@@ -13,8 +13,8 @@ import numpy as np
 
 from edge_runtime.arrays import Bits, Bools, Floats
 from edge_runtime.live.exams.files import create_private, sync_folder
-from edge_runtime.readers import exam_marks
-from edge_runtime.readers.edf_header import read_header
+from edge_runtime.readers.edf import exam_marks
+from edge_runtime.readers.edf.header import read_header
 from edge_runtime.readers.recording import Annotation, gaps_in
 from edge_runtime.signal.chunks import Chunk, Layout
 

@@ -26,7 +26,7 @@ class Exam:
         """A `record` that has ended is opened again, with its stored signal."""
         self._archive, self._emit, self._rate, self.record = archive, emit, layout.rate, record
         self.analyses, refusals = start_analyses(models, layout)
-        self._skipped = [f"Skipped {refusal}." for refusal in refusals]
+        self.notes = [f"Skipped {refusal}." for refusal in refusals]
         self._failures_before = archive.failures
         self._gaps: list[tuple[float, float]] = []
         self._end = 0
@@ -38,7 +38,7 @@ class Exam:
             self._journal = JournalWriter(path.with_suffix(".journal.part"), header)
             self._reopen(layout)
         self._status("exam-started", f"Exam {record.id} started.")
-        for message in self._skipped:
+        for message in self.notes:
             self._status("model-skipped", message)
 
     def _reopen(self, layout: Layout) -> None:
@@ -117,7 +117,7 @@ class Exam:
             self._publish(analysis, analysis.flush(), events)
         with self._archive.guard():
             self._journal.close()
-        warnings = [*describe_gaps(self._gaps), *self._skipped]
+        warnings = [*describe_gaps(self._gaps), *self.notes]
         if self._archive.failures > self._failures_before:
             warnings.append("Storage failed during this exam, so its recording is incomplete.")
         results = [

@@ -26,6 +26,7 @@ from edge_runtime.live.service.outputs import Notifier
 from edge_runtime.live.service.sittings import Paused, Recording, Sittings
 from edge_runtime.live.stream.feed import Delivery, Feed
 from edge_runtime.live.stream.network import LslNetwork
+from edge_runtime.readers.scale import given_unit
 
 _HOUSEKEEPING_SECONDS = 0.25
 _COMMAND_SECONDS = 8.0
@@ -58,6 +59,7 @@ class Service:
             self._stream_status,
             config.stream.name,
             chosen if chosen and chosen.answers_to(config.stream.name) else None,
+            given_unit(config.stream.unit) if config.stream.unit else None,
         )
         self._commands = Commands(self._feed, self.sittings, self.archive, self._memory)
         self._queue: queue.Queue[tuple[Json, Future[Json]]] = queue.Queue(_QUEUED_COMMANDS)
@@ -112,6 +114,10 @@ class Service:
             self.stopping.set()
         chunks = [chunk.between(chunk.first, end) for chunk in delivery.chunks if chunk.first < end]
         self.sittings.push(replace(delivery, chunks=chunks))
+        if (exam := self.sittings.exam) and delivery.note and delivery.note not in exam.notes:
+            exam.notes.append(delivery.note)
+            if self.stream_state != "wrong-scale":
+                self.status("unit-corrected", delivery.note)
         heavy_loss = bool(self.sittings.monitor and self.sittings.monitor.heavy_loss)
         if heavy_loss and not self._heavy_loss:
             self.status("radio-loss", f"Many samples are being lost over the headset's radio. {RADIO_ADVICE}")

@@ -9,14 +9,15 @@ from edge_runtime.errors import InputError
 from edge_runtime.limits import check_rate
 from edge_runtime.live.stream.source import Source
 from edge_runtime.readers.columns import assign_columns, contact_marks
+from edge_runtime.readers.scale import Scale, judge_scale, microvolts_per
 from edge_runtime.readers.timeline import RATE_TOLERANCE, Timeline
-from edge_runtime.readers.units import infer_unit, microvolts_per
 from edge_runtime.signal.chunks import MISTIMED, Chunk, Layout
 from edge_runtime.signal.electrodes import EPOC, parse_label
 
 _PROBE_SECONDS = 3
 _BUSY_SENDER_SECONDS = 0.075
 _CONTACT_STALE_SECONDS = 5.0
+_LOSSIEST_STRETCH = 1.5
 _CONTACT_KEPT = 20_000
 
 
@@ -50,9 +51,9 @@ class ContactLog:
 class Decoder:
     """The first seconds are held back, to learn the sender's jitter, unit and true rate."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, unit: float | None = None) -> None:
         check_rate(source.rate)
-        self._columns = columns = assign_columns(source.labels)
+        self._columns = columns = assign_columns(source.labels, units=source.units)
         if not columns.electrodes:
             raise InputError(" ".join(columns.notes))
         # One order for every sender, so that a restart with another order continues the exam.
@@ -61,8 +62,10 @@ class Decoder:
         columns.electrodes = {channel: columns.electrodes[channel] for channel in ordered}
         self.layout = Layout(columns.channels, source.rate)
         self._rows = list(columns.electrodes.values())
-        self._stated = [microvolts_per(source.units[row]) for row in self._rows]
-        self._scales: Floats = np.ones((len(self._rows), 1))
+        self._stated = [microvolts_per(source.units[row], powers=True) for row in self._rows]
+        self._unit = unit
+        self._unjudged: Floats = np.zeros((len(self._rows), 0))
+        self.scale = Scale(np.ones((len(self._rows), 1)), settled=False)
         self._probe = round(_PROBE_SECONDS * source.rate)
         self._held: list[tuple[Floats, Floats]] = []
         self._timeline: Timeline | None = None
@@ -83,18 +86,26 @@ class Decoder:
         counter = None if self._columns.counter is None else block[self._columns.counter]
         if self._timeline is None:
             self._timeline = self._new_timeline(times, counter, 0)
-            inferred = infer_unit(block[self._rows])[0]
-            self._scales = np.array([[scale or inferred] for scale in self._stated])
+        if not self.scale.settled or self.scale.wrong:
+            self._judge_scale(block[self._rows], final)
         marks = self._columns.marks(block.__getitem__, len(times))
         if contact:
             contact.mark(marks, self.layout, times)
-        microvolts, was_mistimed = block[self._rows] * self._scales, self.true_rate is not None
+        (microvolts, marks), was_mistimed = self.scale.apply(block[self._rows], marks), self.true_rate is not None
         self._check_rate(times)
         if self.true_rate is not None:
             return list(self._timeline.place(microvolts, marks | np.uint8(MISTIMED)))
         if was_mistimed:
             self._timeline = self._new_timeline(times, counter, self._timeline.end + 1)
         return list(self._timeline.place(microvolts, marks, times, counter))
+
+    def _judge_scale(self, values: Floats, final: bool) -> None:
+        """Again every few seconds until it is right, since a headset's first seconds are often no EEG."""
+        self._unjudged = np.concatenate([self._unjudged, values], axis=1)
+        if final or self._unjudged.shape[1] >= self._probe:
+            names = [channel.label for channel in self.layout.channels]
+            self.scale = judge_scale(self._unjudged, self.layout.rate, names, self._stated, self._unit)
+            self._unjudged = values[:, :0]
 
     def _new_timeline(self, times: Floats, counter: Floats | None, first: int) -> Timeline:
         # A sender that stamps samples as it pushes them is late whenever its computer is busy.
@@ -119,6 +130,9 @@ class Decoder:
             whole = ends[:-1] if len(ends) > 2 else ends
             periods[0] = (recent[whole[-1]] - recent[whole[0]]) / (whole[-1] - whole[0])
             periods.append(np.median(np.diff(recent[whole]) / np.diff(whole)))
+        # Punctual samples with many missing between them are a poor radio's; a wrong rate is further off.
+        if periods[1] * self.layout.rate < _LOSSIEST_STRETCH:
+            periods.append(np.median(steps) / self.layout.rate if periods[1] * self.layout.rate > 1 else 0.0)
         if all(not abs(period * self.layout.rate - 1) <= RATE_TOLERANCE for period in periods):
             self.true_rate = float(1 / periods[0]) if periods[0] > 0 else float("inf")
         else:

@@ -43,7 +43,11 @@ class Finder:
                 answers, now = self._resolver.ask(_LOOK_SECONDS), time.monotonic()
                 for info in answers:
                     # The newest answer holds the sender's present address.
-                    if source := replace(known[info.uid()][0], info=info) if info.uid() in known else self._describe(info):
+                    if (
+                        source := replace(known[info.uid()][0], info=info)
+                        if info.uid() in known
+                        else self._describe(info)
+                    ):
                         known[source.uid] = source, now
                 known = {uid: own for uid, own in known.items() if now - own[1] < _FORGET_SECONDS}
                 self._sources = [source for source, _ in known.values()]

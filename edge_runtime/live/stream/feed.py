@@ -35,6 +35,7 @@ class Delivery:
     layout: Layout
     chunks: list[Chunk]
     overflowed: bool = False  # a gap here is this service's fault, not the headset's
+    note: str = ""  # on its scale
 
 
 @dataclass
@@ -70,10 +71,15 @@ class Flowing:
 
 class Feed:
     def __init__(
-        self, network: Network, report: Callable[[str, str], None], name: str = "", headset: Headset | None = None
+        self,
+        network: Network,
+        report: Callable[[str, str], None],
+        name: str = "",
+        headset: Headset | None = None,
+        unit: float | None = None,
     ) -> None:
         """`report(state, message)` hears of each change. With no `headset`, the only one named `name` is kept to."""
-        self._network, self._report, self._name = network, report, name
+        self._network, self._report, self._name, self._unit = network, report, name, unit
         self.state: Searching | Silent | Flowing = Searching()
         self.headset = headset
         self.in_view: list[Headset] = []
@@ -174,7 +180,9 @@ class Feed:
                 message = f"The service fell behind and its buffer overflowed: {lost:.0f} s of signal are lost."
                 self._report("overflow", f"{message} Check the device's cooling, power and load.")
                 delivery = replace(delivery, overflowed=True)
-        if link.decoder.true_rate is None:
+        if link.decoder.scale.wrong:
+            self._report("wrong-scale", link.decoder.scale.note)
+        elif link.decoder.true_rate is None:
             self._report("connected", f"Receiving {link.source}.")
         else:
             self._report(
@@ -190,7 +198,7 @@ class Feed:
             return None
         self.seconds += (chunks[-1].end - max(self._end, link.offset or 0)) / link.source.rate
         self._end = chunks[-1].end
-        return Delivery(link.source.headset, link.decoder.layout, chunks)
+        return Delivery(link.source.headset, link.decoder.layout, chunks, note=link.decoder.scale.note)
 
     def _samples_missed(self, source: Source, first_time: float) -> int:
         """By the timestamps where they run on. A restarted sender's clock may not, so it never shortens the silence."""
@@ -209,7 +217,7 @@ class Feed:
         if self._sources is None or (source := self._pick(now, state)) is None:
             return None
         try:
-            decoder = Decoder(source)
+            decoder = Decoder(source, self._unit)
             self._read_contact(source, now)  # first, so that no sample arrives before its grade
             link = Link(source, self._network.open(source), decoder)
         except InputError as error:

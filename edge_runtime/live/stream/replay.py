@@ -11,7 +11,7 @@ import numpy as np
 from edge_runtime.errors import InputError
 from edge_runtime.limits import check_rate
 from edge_runtime.readers.recording import Recording
-from edge_runtime.signal.chunks import INTERPOLATED, MISTIMED, POOR_CONTACT, Chunk
+from edge_runtime.signal.chunks import INTERPOLATED, MISSCALED, MISTIMED, POOR_CONTACT, Chunk
 from edge_runtime.signal.electrodes import EPOC
 
 STREAM_NAME = "EmotivDataStream-EEG"
@@ -73,8 +73,8 @@ class Player:
     def _push_signal(self, part: Chunk) -> None:
         index = np.arange(part.first, part.end)
         times = self._origin + index / self._rate
-        # A stream has no flag for samples of unknown timing; this one keeps them from being scored.
-        doubtful = (part.marks & (INTERPOLATED | MISTIMED)).any(axis=0)
+        # A stream has no flag for samples of unknown timing or scale; this one keeps them from being scored.
+        doubtful = (part.marks & (INTERPOLATED | MISTIMED | MISSCALED)).any(axis=0)
         counter = index % (256 if self._rate == 256 else 128)
         rows = np.vstack([times, counter, doubtful, part.microvolts[self._order], np.zeros((2, len(index)))])
         self._eeg.push_chunk(rows.T, times.tolist())

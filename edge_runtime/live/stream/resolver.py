@@ -27,9 +27,14 @@ class Resolver:
     def ask(self, seconds: float) -> list[Any]:
         """pylsl's `StreamInfo` of each stream that answers."""
         if (interfaces := interface_addresses()) not in self._libraries:
-            self._libraries[interfaces] = library = _fresh_copy(Path(sys.modules["pylsl.lib"].lib._name))
+            own = sys.modules["pylsl.lib"].lib
+            try:
+                library = _fresh_copy(Path(own._name))
+            except OSError:  # the first one still serves, until the interfaces change
+                library = ctypes.CDLL(own._name)
             with configured(self._config):
                 library.lsl_protocol_version()
+            self._libraries[interfaces] = library
         found = (ctypes.c_void_p * _MAX_STREAMS)()
         count = self._libraries[interfaces].lsl_resolve_all(found, _MAX_STREAMS, ctypes.c_double(seconds))
         # Every copy is the same code, so pylsl's own can use and free what another made.
@@ -39,7 +44,9 @@ class Resolver:
 def _fresh_copy(path: Path) -> ctypes.CDLL:
     if sys.platform == "linux":
         if not path.is_file():  # the loader found it by name
-            path = next(Path(line.split()[-1]) for line in Path("/proc/self/maps").read_text().splitlines() if "liblsl" in line)
+            path = next(
+                Path(line.split()[-1]) for line in Path("/proc/self/maps").read_text().splitlines() if "liblsl" in line
+            )
         # Left open, since the loader tells libraries apart by their paths.
         descriptor = os.memfd_create("resolver")
         with open(descriptor, "wb", closefd=False) as file:

@@ -1,13 +1,9 @@
 """A stream in view, and the headset behind it."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from edge_runtime.readers.columns import is_contact_stream, is_eeg_stream
-
-# Made anew at every run, by `replay` and by pylsl for a sender that gives no id, so they name no headset.
-_THROWAWAY_ID = re.compile(r"replay-\w+|-?\d{16,20}")
+from edge_runtime.readers.columns import is_contact_stream, is_eeg_stream, serial_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Source:
 
     @property
     def headset(self) -> Headset:
-        return Headset(self.name, self.host, "" if _THROWAWAY_ID.fullmatch(self.source_id) else self.source_id)
+        return Headset(self.name, self.host, serial_of(self.source_id))
 
     @property
     def is_eeg(self) -> bool:

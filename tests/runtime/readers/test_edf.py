@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import resample
 
 from edge_runtime import InputError
-from edge_runtime.readers.testbench import WRAPPED_ELECTRODES
+from edge_runtime.readers.recorders.testbench import WRAPPED_ELECTRODES
 from edge_runtime.signal import chunks
 from edge_runtime.signal.electrodes import EPOC
 from makers import STEP, edf_bytes, electrodes, epoc, read, signal, write_epoc

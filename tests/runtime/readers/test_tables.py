@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from edge_runtime import InputError
-from edge_runtime.readers.testbench import WRAPPED_ELECTRODES
+from edge_runtime.readers.recorders.testbench import WRAPPED_ELECTRODES
 from edge_runtime.signal.electrodes import EPOC
 from makers import STEP, epoc, read, table_text
 

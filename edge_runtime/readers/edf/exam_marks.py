@@ -9,12 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from edge_runtime.arrays import Bits, Bools, Floats, Ints
-from edge_runtime.signal.chunks import INTERPOLATED, MISTIMED, POOR_CONTACT, Chunk
+from edge_runtime.signal.chunks import INTERPOLATED, MISSCALED, MISTIMED, POOR_CONTACT, Chunk
 
 EQUIPMENT_PREFIX = "edge-eeg-exam-"
 VERSION = "1"
 MISSING = -32768  # the digital value of a NaN
-_LOST = 1  # in STATUS, beside the INTERPOLATED and MISTIMED bits
+_SHARED_MARKS = INTERPOLATED | MISTIMED | MISSCALED
+_LOST = 1  # in STATUS, beside those
 _CHANNELS_A_WORD = 15
 
 
@@ -25,7 +26,7 @@ def mark_labels(channels: int) -> list[str]:
 def pack(marks: Bits, lost: Bools) -> Ints:
     """The signals that `mark_labels` names. Bit n of a CONTACT word is its nth channel."""
     words = np.zeros((len(mark_labels(len(marks))), marks.shape[1]), np.int32)
-    words[0] = np.bitwise_or.reduce(marks, axis=0) & (INTERPOLATED | MISTIMED) | lost * _LOST
+    words[0] = np.bitwise_or.reduce(marks, axis=0) & _SHARED_MARKS | lost * _LOST
     for index, row in enumerate(marks):
         word, bit = divmod(index, _CHANNELS_A_WORD)
         words[1 + word] |= (row & POOR_CONTACT).astype(np.int32) << bit
@@ -37,7 +38,7 @@ def unpack(chunk: Chunk, words: Sequence[Ints]) -> Iterator[Chunk]:
     marks = np.empty_like(chunk.marks)
     for index in range(len(marks)):
         word, bit = divmod(index, _CHANNELS_A_WORD)
-        marks[index] = (words[1 + word] >> bit) & POOR_CONTACT | words[0] & (INTERPOLATED | MISTIMED)
+        marks[index] = (words[1 + word] >> bit) & POOR_CONTACT | words[0] & _SHARED_MARKS
     lost = (words[0] & _LOST).astype(bool)
     microvolts: Floats = chunk.microvolts
     for first, end in pairwise([0, *(np.flatnonzero(np.diff(lost)) + 1).tolist(), len(lost)]):

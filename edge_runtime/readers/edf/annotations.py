@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from edge_runtime import limits
-from edge_runtime.readers.edf_header import Header
+from edge_runtime.readers.edf.header import Header
 from edge_runtime.readers.recording import Annotation
 
 _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")

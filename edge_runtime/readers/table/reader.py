@@ -3,46 +3,48 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.errors import InputError
-from edge_runtime.readers import testbench
 from edge_runtime.readers.columns import assign_columns
+from edge_runtime.readers.options import Options
+from edge_runtime.readers.recorders import testbench
+from edge_runtime.readers.recorders.catalogue import matches
 from edge_runtime.readers.recording import Recording
-from edge_runtime.readers.table_cells import CellParser
-from edge_runtime.readers.table_header import find_header, split
-from edge_runtime.readers.table_rate import TIME_LABEL, choose_rate
-from edge_runtime.readers.table_text import TextFile
+from edge_runtime.readers.repeats import Repeats
+from edge_runtime.readers.scale import judge_scale, microvolts_per
+from edge_runtime.readers.table.cells import CellParser, usual_width
+from edge_runtime.readers.table.header import TableHeader, find_header, split
+from edge_runtime.readers.table.rate import TIME_LABEL, choose_rate
+from edge_runtime.readers.table.text import TextFile
 from edge_runtime.readers.timeline import Timeline
-from edge_runtime.readers.units import infer_unit, microvolts_per
 from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.electrodes import parse_label
 
 _PROBE_ROWS = 8192
 _MAX_EMPTY_BLOCKS = 4
+_USUAL_RATE_HZ = 128  # only to size a second in the time column's unit, before the rate is known
 
 
 class _TableReader:
-    def __init__(self, path: Path, rate: float | None, channels: Sequence[str] | None) -> None:
+    def __init__(self, path: Path, options: Options) -> None:
         self._text = TextFile(path)
         with closing(self._text.blocks()) as blocks:
             lines = next(blocks, [])
             lines += next(blocks, []) if len(lines) < 200 else []
-        self._header = header = find_header(lines, channels)
+        self._header = header = find_header(lines, options.channels)
         self._sample = lines[header.data_line : header.data_line + 200]
         cells = [split(line, header.delimiter) for line in self._sample]
-        self._columns = assign_columns(
-            header.labels, lambda a, b: all(row[a : a + 1] == row[b : b + 1] for row in cells)
-        )
+        labels = _honest_labels(header, cells)
+        self._columns = assign_columns(labels, lambda a, b: all(row[a : a + 1] == row[b : b + 1] for row in cells))
         if not self._columns.electrodes:
             raise InputError(" ".join(["no column is one named electrode; check the names.", *self._columns.notes]))
-        self._notes = list(self._columns.notes)
-        if channels is not None and tuple(channels) != header.labels:
-            self._notes.append("The table names its own columns, so --channels was not used.")
-        self._time = next((i for i, label in enumerate(header.labels) if TIME_LABEL.fullmatch(label)), None)
+        self._notes = [*self._columns.notes, *header.notes]
+        self._time = next((i for i, label in enumerate(labels) if TIME_LABEL.fullmatch(label)), None)
         self._wanted = sorted({*self._columns.roles(), *([] if self._time is None else [self._time])})
 
         # The first rows settle the rate and the units. They are kept, to be parsed only once.
@@ -58,22 +60,24 @@ class _TableReader:
         self._counter = self._column(probe, self._columns.counter)
         times = self._column(probe, self._time)
         label = "" if self._time is None else header.labels[self._time]
-        self._rate, self._time_unit = choose_rate(rate, header.rate, label, times, self._counter)
+        self._rate, self._time_unit = choose_rate(options.rate, header.rate, label, times, self._counter)
         self._times = self._seconds(probe)
         values = self._electrodes(probe)
         self._wrapped = self._find_wrapped(values)
-        self._scales = self._unit_scales(values)
+        if self._wrapped:
+            values[self._wrapped] = _unwrap(values[self._wrapped])
+        names = [header.labels[index] for index in self._columns.electrodes.values()]
+        self._scale = judge_scale(values, self._rate, names, self._units(), options.unit)
+        self._notes += [self._scale.note] * bool(self._scale.note)
 
     def recording(self) -> Recording:
         labels = self._header.labels
         signals = self._columns.describe(labels, [self._rate] * len(labels), [""] * len(labels))
-        if any(label.lower().endswith(" quality") for label in labels):
-            self._notes.append("The Quality columns have no fixed scale and were not used.")
         return Recording("table", Layout(self._columns.channels, self._rate), signals, self._read, self._notes)
 
     def _blocks(self) -> Iterator[Floats]:
         parser = CellParser(self._header, self._wanted, self._time, self._sample)
-        skip, empty, latest = self._header.data_line, 0, np.nan
+        skip, empty, latest, repeats = self._header.data_line, 0, np.nan, Repeats()
         for lines in self._text.blocks():
             lines, skip = lines[skip:], max(0, skip - len(lines))
             if self._text.last_line_open and lines and not parser.is_whole(lines[-1]):
@@ -89,6 +93,12 @@ class _TableReader:
                 start = [latest] if np.isfinite(latest) else []
                 times[known] = np.unwrap([*start, *times[known]], period=parser.clock_period)[len(start) :]
                 latest = times[known][-1] if known.any() else latest
+            if block.shape[1] and (stamps := self._column(block, self._time)) is not None:
+                step = np.abs(np.nan_to_num(np.diff(stamps[:1000])))
+                second = (self._header.rate or _USUAL_RATE_HZ) * float(np.median(step)) if len(step) else 1.0
+                if not (fresh := repeats.fresh(stamps, self._electrodes(block), second)).all():
+                    block = block[:, fresh]
+                    self._notes.append("Samples that were written twice, with time stepping back, were dropped.")
             if block.shape[1]:
                 yield block
         self._text.last_line_open = False
@@ -119,25 +129,27 @@ class _TableReader:
         self._notes.append(testbench.repair_note([names[i] for i in suspects]))
         return suspects
 
-    def _unit_scales(self, values: Floats) -> Floats:
-        labels = [self._header.labels[index] for index in self._columns.electrodes.values()]
-        stated = [microvolts_per(re.split(r"[\s_(\[]", label.rstrip(")]"))[-1]) for label in labels]
-        inferred, note = (1.0, "") if all(stated) else infer_unit(values)
-        self._notes += [note] if note else []
-        return np.array([[scale or inferred] for scale in stated])
+    def _units(self) -> list[float | None]:
+        """From each column's name, or from a row of units under the names."""
+        under = split(self._sample[0], self._header.delimiter)
+        return [
+            microvolts_per(re.split(r"[\s_(\[]", self._header.labels[index].rstrip(")]"))[-1])
+            or microvolts_per("".join(under[index : index + 1]).strip("()[]"))
+            for index in self._columns.electrodes.values()
+        ]
 
     def _read(self, recording: Recording) -> Iterator[Chunk]:
         blocks = self._blocks() if self._first is None else chain(self._first, self._rest)
         self._first = None
         timeline = Timeline(self._rate, self._times, self._counter)
         for block in blocks:
-            microvolts = self._electrodes(block) * self._scales
+            microvolts = self._electrodes(block)
             if self._wrapped:
                 microvolts[self._wrapped] = _unwrap(microvolts[self._wrapped])
             column = dict(zip(self._wanted, block, strict=True))
             marks = self._columns.marks(column.__getitem__, block.shape[1])
             counter = self._column(block, self._columns.counter)
-            yield from timeline.place(microvolts, marks, self._seconds(block), counter)
+            yield from timeline.place(*self._scale.apply(microvolts, marks), self._seconds(block), counter)
             recording.progress = self._text.progress
         if timeline.went_backwards:
             recording.note("The time column runs backwards; the signal was split there.")
@@ -151,5 +163,20 @@ def _unwrap(folded: Floats) -> Floats:
     return np.where(np.isnan(folded), np.nan, testbench.unwrap(stored.astype(np.int64)))
 
 
-def open_table(path: Path, rate: float | None, channels: Sequence[str] | None) -> Recording:
-    return _TableReader(path, rate, channels).recording()
+def _honest_labels(header: TableHeader, rows: Sequence[Sequence[str]]) -> list[str]:
+    """Blank for a column of evidence that the rows lack, or that holds something else than its name says."""
+    labels, width = list(header.labels), usual_width(rows)
+    values = [{row[index] for row in rows if len(row) >= width > index} for index in range(len(labels))]
+    zero = [bool(own) and own <= {"0", "0.0", "0.000000"} for own in values]
+    # Zeros from some column on, through a clock's too, are padding and not an electrode's lack of contact.
+    tail = len(list(takewhile(bool, reversed(zero[:width]))))
+    padded = any("TIME" in label.upper() for label in labels[width - tail : width])
+    for index, label in enumerate(labels):
+        absent = index >= width - tail * padded and not parse_label(label)
+        if absent or matches(header.recorder.unused, label):
+            labels[index] = ""
+    return labels
+
+
+def open_table(path: Path, options: Options) -> Recording:
+    return _TableReader(path, options).recording()

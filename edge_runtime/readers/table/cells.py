@@ -12,7 +12,7 @@ import orjson
 
 from edge_runtime.arrays import Floats
 from edge_runtime.errors import InputError
-from edge_runtime.readers.table_header import TableHeader, split
+from edge_runtime.readers.table.header import TableHeader, split
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "?"}
 _CLOCK = re.compile(
@@ -32,8 +32,7 @@ class CellParser:
         self._line = header.data_line
         self._started = False
         rows = [split(line, header.delimiter) for line in sample[:200] if line.strip()]
-        widths = [len(row) for row in rows] or [0]
-        self._width = max(set(widths), key=widths.count)
+        self._width = usual_width(rows)
         filled = [max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in rows] or [0]
         if sorted(filled)[len(filled) // 2] > len(header.labels):
             raise InputError(
@@ -41,7 +40,10 @@ class CellParser:
                 "be matched; name every column, and do not use the comma both as delimiter and decimal mark"
             )
         cells = [row[i] for row in rows for i in wanted if i < len(row) and not _CLOCK.fullmatch(row[i])]
+        voltages = [row[i] for row in rows for i in wanted if i < len(row) and i != time]
         self._decimal_comma = _uses_decimal_comma(cells)
+        # Among decimal commas, 4.200 is 4200, unless other large numbers show that digits are not grouped.
+        self._points_group = self._decimal_comma and not any(re.match(r"-?\d{4,},", cell) for cell in voltages)
         self.clock_period = 0.0  # seconds at which a time of day, or of the hour, starts again
 
     def parse(self, lines: list[str]) -> Floats:
@@ -81,7 +83,7 @@ class CellParser:
 
     def _row(self, line: str, number: int) -> list[float] | None:
         cells = split(line, self._header.delimiter)
-        if not any(cells) or (cells[0].startswith(("#", "```")) and len(cells) < self._width):
+        if not any(cells) or (cells[0].startswith(("#", "%", "```")) and len(cells) < self._width):
             return None
         if tuple(cells) == self._header.labels:
             return None
@@ -103,7 +105,8 @@ class CellParser:
         if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
             return math.nan
         text = _SPACES.sub("", text).replace("−", "-")
-        text = text.replace(".", "").replace(",", ".") if self._decimal_comma and "," in text else text
+        grouped = self._points_group and re.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+", text)
+        text = text.replace(".", "").replace(",", ".") if grouped or (self._decimal_comma and "," in text) else text
         if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?", text):
             text = text.replace(",", "")
         try:
@@ -121,6 +124,11 @@ class CellParser:
             # Other dates are ambiguous, and only the passing of midnight matters.
             self.clock_period = 86400 if hours else 3600
             return time
+
+
+def usual_width(rows: Sequence[Sequence[str]]) -> int:
+    widths = [len(row) for row in rows if any(row)] or [0]
+    return max(set(widths), key=widths.count)
 
 
 def _uses_decimal_comma(cells: Sequence[str]) -> bool:

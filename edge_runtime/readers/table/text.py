@@ -3,8 +3,10 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Generator
+from itertools import pairwise
 from pathlib import Path
 
 from edge_runtime import limits
@@ -17,7 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTED_LINES = 50  # a quote that stays open for longer is a stray one
+_OPEN_QUOTE = re.compile(r"""(?:^|[,;\t|] *)"(?:[^"]|"")*$""")
 NOT_A_RECORDING = "it is not an EDF, BDF, XDF or text table; export the recording as EDF or CSV"
+CHANNELS_AS_ROWS = "it has a channel in each row, and a table needs one sample a row; transpose it"
 
 
 class TextFile:
@@ -40,18 +45,20 @@ class TextFile:
                 if total > limits.MAX_TABLE_BYTES or total > (1 << 24) + limits.MAX_GZIP_RATIO * file.tell():
                     raise InputError("it unpacks to more than the limit for a table; export it as EDF")
                 decoder = decoder or _decoder(data)
-                *lines, rest = (rest + decoder.decode(data)).split("\n")
+                *lines, rest = (text := rest + decoder.decode(data)).split("\n")
                 if max(map(len, [rest, *lines])) > limits.MAX_LINE_CHARACTERS:
                     raise InputError(
                         f"a line is over the limit of {limits.MAX_LINE_CHARACTERS} characters; "
-                        "a table needs one sample a row"
+                        "a table needs one sample a row, so transpose one that has a channel in each row"
                     )
+                if '"' in text and (unfinished := _join_quoted(lines)) is not None and len(data) >= _BLOCK_CHARACTERS:
+                    lines, rest = lines[:unfinished], "\n".join([*lines[unfinished:], rest])
                 self.progress = file.tell() / size
                 yield lines
             ending = decoder.decode(b"", final=True) if decoder else ""
             self.last_line_open = bool(rest) and not ending
             if rest and not self.cut_short:
-                yield [rest.rstrip("\x1a")]
+                yield rest.rstrip("\x1a").split("\n")
 
     def _read(self, source: io.BufferedIOBase) -> bytes:
         parts, size = [], 0
@@ -65,6 +72,21 @@ class TextFile:
             # The checksum covers the whole file, so no part of it can be trusted.
             raise InputError("its gzip data is damaged; copy the file again") from None
         return b"".join(parts)
+
+
+def _join_quoted(lines: list[str]) -> int | None:
+    """Put each row with a line break inside quotes on one line, leaving blank ones so that lines keep their numbers.
+
+    Returns the row whose quote is still open at the end, if there is one.
+    """
+    odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise([*odd, None]):
+        if first is not None and lines[first] and _OPEN_QUOTE.search(lines[first]):
+            if last is None:
+                return first if len(lines) - first <= _QUOTED_LINES else None
+            if last - first <= _QUOTED_LINES and re.match(r"""(?:[^"]|"")*" *(?:[,;\t|]|$)""", lines[last]):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return None
 
 
 def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:

@@ -1,6 +1,5 @@
 """EDF, EDF+ and BDF, a block of records at a time."""
 
-from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -11,13 +10,16 @@ import numpy as np
 from edge_runtime import limits
 from edge_runtime.arrays import Floats, Ints
 from edge_runtime.errors import InputError
-from edge_runtime.readers import edf_damage, exam_marks, testbench
 from edge_runtime.readers.columns import assign_columns
-from edge_runtime.readers.edf_annotations import read_annotations
-from edge_runtime.readers.edf_header import Header, SignalHeader, read_header
+from edge_runtime.readers.edf import damage as damage_signs
+from edge_runtime.readers.edf import exam_marks
+from edge_runtime.readers.edf.annotations import read_annotations
+from edge_runtime.readers.edf.header import Header, SignalHeader, read_header
+from edge_runtime.readers.options import Options
+from edge_runtime.readers.recorders import testbench
 from edge_runtime.readers.recording import Recording
+from edge_runtime.readers.scale import judge_scale, microvolts_per
 from edge_runtime.readers.timeline import Timeline
-from edge_runtime.readers.units import infer_unit, microvolts_per
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import parse_label
 
@@ -37,13 +39,16 @@ class _Block:
     def digital(self, index: int) -> Ints:
         return np.asarray(self._signals[index].digital)
 
-    def physical(self, index: int) -> Floats:
-        signal = self._header.signals[index]
-        return (self.digital(index) - signal.digital[0]) * signal.gain + signal.physical[0]
+    def physical(self, index: int, lowest: int | None = None) -> Floats:
+        """With `lowest`, the samples are unsigned and count from there."""
+        signal, digital = self._header.signals[index], self.digital(index)
+        if lowest is not None:
+            digital = digital.astype(np.int64) % (1 << 8 * self._header.sample_bytes) + lowest
+        return (digital - signal.digital[0]) * signal.gain + signal.physical[0]
 
 
 class _EdfReader:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, options: Options) -> None:
         self._path = path
         with path.open("rb") as file:
             self._header = header = read_header(file)
@@ -53,15 +58,25 @@ class _EdfReader:
         self._count_records(path.stat().st_size - header.size)
         self._block_records = max(1, _BLOCK_BYTES // header.record_bytes)
         first = self._block(0, min(self._records, self._block_records))
+        usable, units = self._usable_labels(), [signal.unit for signal in header.signals]
+        fastest = max(signal.samples for signal in header.signals if not signal.is_annotation) / header.record_seconds
+        named, notes = options.renamed(usable, bool(assign_columns(usable).electrodes), fastest)
+        self._notes += notes
         self._columns = assign_columns(
-            self._usable_labels(), lambda a, b: np.array_equal(first.physical(a), first.physical(b))
+            [name * bool(own.gain and own.samples) for name, own in zip(named, header.signals, strict=True)],
+            lambda a, b: np.array_equal(first.physical(a), first.physical(b)),
+            units,
         )
         self._electrodes = list(self._columns.electrodes.values())
         used = [header.signals[index] for index in self._electrodes]
         self._samples = max(signal.samples for signal in used or header.signals if not signal.is_annotation)
         self._rate = self._samples / header.record_seconds
         self._wrapped = [index for index in self._electrodes if self._is_wrapped(header.signals[index])]
-        self._scales = self._unit_scales(first)
+        self._lowest = {
+            i: low for i in self._electrodes if i not in self._wrapped and (low := self._misread(i, first)) is not None
+        }
+        if names := " ".join(header.signals[index].label for index in self._lowest):
+            self._notes.append(f"The samples of {names} are unsigned, outside EDF's range, and were read as such.")
         if self._wrapped:
             self._notes.append(testbench.repair_note([header.signals[i].label for i in self._wrapped]))
         if slower := [signal.label for signal in used if signal.samples < self._samples]:
@@ -74,6 +89,14 @@ class _EdfReader:
         ]
         if not header.exam_version or len(self._exam_words) < len(exam_marks.mark_labels(len(used))):
             self._exam_words = []
+        stated = [microvolts_per(signal.unit) for signal in used]
+        # A stored exam was judged as it was recorded, and has the result in its marks.
+        probe = self._stacked(self._values(first), first)[:, : 0 if self._exam_words else None]
+        self._scale = judge_scale(probe, self._rate, [signal.label for signal in used], stated, options.unit)
+        if self._scale.note or (None in stated and not options.unit):
+            self._notes.append(
+                self._scale.note or "The unit is blank or unknown; read as microvolts, or as the others'."
+            )
 
     def recording(self) -> Recording:
         signals, seconds = self._header.signals, self._header.record_seconds
@@ -138,17 +161,28 @@ class _EdfReader:
             )
         return True
 
-    def _unit_scales(self, first: _Block) -> list[float]:
-        stated = [microvolts_per(self._header.signals[index].unit) for index in self._electrodes]
-        unstated = [index for index, scale in zip(self._electrodes, stated, strict=True) if scale is None]
-        if not unstated:
-            return [scale or 1.0 for scale in stated]
-        # One blank among stated units is most likely one of them.
-        others = Counter(scale for scale in stated if scale).most_common(1)
-        inferred, note = infer_unit(np.stack([self._at_rate(first.physical(i), first) for i in unstated]))
-        if note or not others or others[0][0] != inferred:
-            self._notes.append(note or "The unit is blank or unknown; read as microvolts.")
-        return [scale or inferred for scale in stated]
+    def _misread(self, index: int, first: _Block) -> int | None:
+        """For samples stored without a sign, the digital value that their zero stands for."""
+        signal, half = self._header.signals[index], 1 << (8 * self._header.sample_bytes - 1)
+        digital = first.digital(index).astype(np.int64)
+        signed, unsigned = (np.abs(np.diff(own)).sum() for own in (digital, digital % (2 * half)))
+        if min(signal.digital) >= 0 and max(signal.digital) >= half:
+            return None if signed < unsigned / 2 else 0
+        # Declared as signed, but leaping between the two extremes where the signal crosses its middle.
+        return (
+            -half
+            if unsigned < signed / 20 and np.median(np.abs(digital)) > 0.8 * half and not self._header.exam_version
+            else None
+        )
+
+    def _values(self, block: _Block) -> list[Floats]:
+        return [
+            testbench.unwrap(block.digital(i)) if i in self._wrapped else block.physical(i, self._lowest.get(i))
+            for i in self._electrodes
+        ]
+
+    def _stacked(self, values: list[Floats], block: _Block) -> Floats:
+        return np.array([self._at_rate(own, block) for own in values]).reshape(-1, block.records * self._samples)
 
     def _block(self, first: int, count: int) -> _Block:
         with self._path.open("rb") as file:
@@ -172,17 +206,12 @@ class _EdfReader:
         return values if len(values) == samples else values[np.arange(samples) * len(values) // samples]
 
     def _read(self, recording: Recording) -> Iterator[Chunk]:
-        if not self._electrodes:
-            return
         timeline: Timeline | None = None
         origin = np.nan
         for first in range(0, self._records, self._block_records):
-            count = min(self._block_records + edf_damage.LOOK_AHEAD_RECORDS, self._records - first)
+            count = min(self._block_records + damage_signs.LOOK_AHEAD_RECORDS, self._records - first)
             block = self._block(first, count)
-            values = [
-                testbench.unwrap(block.digital(index)) if index in self._wrapped else block.physical(index) * scale
-                for index, scale in zip(self._electrodes, self._scales, strict=True)
-            ]
+            values = self._values(block)
             onsets, damage = self._check(block, values)
             # The record before the first sign of damage may already hold part of it.
             keep = min(count, self._block_records, count if damage is None else max(0, damage - 1))
@@ -210,14 +239,14 @@ class _EdfReader:
 
     def _check(self, block: _Block, values: list[Floats]) -> tuple[Floats, int | None]:
         header = self._header
-        onsets, garbled = edf_damage.record_onsets(header, block.raw)
+        onsets, garbled = damage_signs.record_onsets(header, block.raw)
         wrapped = [values[self._electrodes.index(index)] for index in self._wrapped]
-        signs = [edf_damage.first_impossible(wrapped, block.records)]
+        signs = [damage_signs.first_impossible(wrapped, block.records)]
         if self._suspect or header.format.endswith("+D"):
             signs.append(garbled)
         if self._suspect:
             alike = [block.digital(i) for i in self._electrodes if header.signals[i].samples == self._samples]
-            signs.append(edf_damage.first_misaligned(alike, block.records, header.sample_bytes))
+            signs.append(damage_signs.first_misaligned(alike, block.records, header.sample_bytes))
         return onsets, min((sign for sign in signs if sign is not None), default=None)
 
     def _chunks(
@@ -230,8 +259,8 @@ class _EdfReader:
         recording: Recording,
     ) -> Iterator[Chunk]:
         """The first `len(onsets)` records of `block`, split at its gaps."""
-        microvolts = np.stack([self._at_rate(signal, block) for signal in values])
-        marks = self._columns.marks(lambda index: self._held(index, block), microvolts.shape[1])
+        marks = self._columns.marks(lambda index: self._held(index, block), block.records * self._samples)
+        microvolts, marks = self._scale.apply(self._stacked(values, block), marks)
         if self._exam_words:
             microvolts[np.stack([block.digital(i) for i in self._electrodes]) == exam_marks.MISSING] = np.nan
             chunk = Chunk(timeline.end, microvolts, marks)
@@ -256,5 +285,5 @@ class _EdfReader:
             yield from timeline.place(microvolts[:, part], marks[:, part], counter=counts)
 
 
-def open_edf(path: Path) -> Recording:
-    return _EdfReader(path).recording()
+def open_edf(path: Path, options: Options) -> Recording:
+    return _EdfReader(path, options).recording()

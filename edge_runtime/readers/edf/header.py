@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from edge_runtime import limits
 from edge_runtime.errors import InputError
-from edge_runtime.readers.exam_marks import EQUIPMENT_PREFIX
+from edge_runtime.readers.edf.exam_marks import EQUIPMENT_PREFIX
 
 if TYPE_CHECKING:
     import edfio

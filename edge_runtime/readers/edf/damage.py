@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge_runtime.arrays import Floats, Ints
-from edge_runtime.readers.edf_header import Header
+from edge_runtime.readers.edf.header import Header
 
 LOOK_AHEAD_RECORDS = 4
 # A record's own time is an annotation with no text. Neurosoft puts ordinary ones first.

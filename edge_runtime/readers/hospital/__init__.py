@@ -1,0 +1,1 @@
+"""The formats of hospitals and labs, through mne."""

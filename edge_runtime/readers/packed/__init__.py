@@ -1,0 +1,1 @@
+"""Files that hold another: a zip, or a spreadsheet."""

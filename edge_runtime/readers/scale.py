@@ -1,0 +1,137 @@
+"""Bring voltages to microvolts, and notice when that cannot be done. Files and streams all come here.
+
+The measure is a channel's size: the median change over a tenth of a second. Artifacts, drift and offsets hardly
+move it, and mains hum cancels. The units are a thousand apart and EEG's sizes are not, so at most one fits.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_runtime.arrays import Bits, Floats
+from edge_runtime.errors import InputError
+from edge_runtime.signal.chunks import MISSCALED
+
+_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+_NAMES = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
+_PREFIXES = {"micro": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v"}
+# The micro sign as Latin-1, Greek, UTF-8 read as Latin-1, Shift JIS and code page 437.
+_MICRO_SIGNS = ("âµ", "î¼", "\x83ê", "µ", "μ", "æ", "\ufffd")
+_POWERS = {"0": "v", "-3": "mv", "-6": "uv", "-9": "nv"}  # of ten of a volt, as mne-lsl states them
+
+_POSSIBLE = (0.4, 600.0)  # sizes in µV, from a suppressed EEG to a convulsion's
+_USUAL = (1.5, 400.0)  # another unit must bring the size here
+_ODD_CHANNEL_RATIO, _ODD_CHANNEL_SIZE = 100, 4500  # an EPOC's electrode, however dry, stays under that size
+_EMOTIV_LEVELS = (2500, 6000)
+_LARGEST_LEVEL = 1e6
+_COUNTS_SIZE = 200
+_MIDPOINTS = (512, 2048)  # of small converters; larger ones lie past Emotiv's levels
+_POINTS = 2000
+_REMEDY = "so there is no verdict. Give the true unit with --unit, such as uV, mV, V, or 0.51uV for one count."
+
+
+@dataclass(frozen=True)
+class Scale:
+    factors: Floats  # channels x 1
+    note: str = ""
+    wrong: bool = False
+    settled: bool = True  # otherwise the signal showed nothing to judge by
+
+    def apply(self, values: Floats, marks: Bits) -> tuple[Floats, Bits]:
+        return values * self.factors, marks | np.uint8(MISSCALED) if self.wrong else marks
+
+
+def microvolts_per(unit: str, powers: bool = False) -> float | None:
+    """None where the text names no voltage. `powers` is for LSL, where `-6` is a microvolt."""
+    text = unit.strip().lower()
+    for old, new in (dict.fromkeys(_MICRO_SIGNS, "u") | _PREFIXES).items():
+        text = text.replace(old, new)
+    return _MICROVOLTS.get(_POWERS.get(text, text) if powers else text)
+
+
+def given_unit(text: str) -> float:
+    """The microvolts in what `--unit` names, such as `mV` or `0.51uV`."""
+    found = re.fullmatch(r"\s*(\d[\d.,]*(?:e-?\d+)?)?\s*(\D*)", text, re.IGNORECASE)
+    try:
+        value = float((found[1] or "1").replace(",", ".")) * (microvolts_per(found[2]) or 0) if found else 0
+    except ValueError:
+        value = 0
+    if not 1e-9 < value < 1e9:
+        raise InputError(f"the unit {text!r} is not V, mV, uV or nV, nor a multiple such as 0.51uV")
+    return value
+
+
+def judge_scale(
+    values: Floats,
+    rate: float,
+    names: Sequence[str],
+    stated: Sequence[float | None],
+    given: float | None = None,
+) -> Scale:
+    """`values` are a source's first channels x samples; `stated`, each one's microvolts a unit, where it says.
+
+    `given` is the user's word, which replaces the source's and is never corrected.
+    """
+    known = [own for own in stated if own]
+    usual = given or (max(set(known), key=known.count) if known else 1.0)
+    factors = np.array([given or own or usual for own in stated], float).reshape(-1, 1)
+    values = np.where(np.abs(values) < 1e30, values, np.nan)
+    sizes = _sizes(values, max(1, round(rate / 10))) * factors[:, 0]
+    if not (alive := sizes > 0).any():
+        return Scale(factors, settled=False)
+    size, level = float(np.median(sizes[alive])), float(np.median(np.abs(_medians(values) * factors[:, 0])[alive]))
+
+    def wrong(cause: str) -> Scale:
+        return Scale(factors, f"{cause}, {_REMEDY}", wrong=True)
+
+    typical = np.quantile(sizes[alive], 0.25, method="lower")
+    odd = sizes > max(_ODD_CHANNEL_RATIO * typical, _ODD_CHANNEL_SIZE)
+    if odd.any() and _POSSIBLE[0] <= typical <= _POSSIBLE[1]:
+        listed = " ".join(name for name, own in zip(names, odd, strict=True) if own)
+        cause = f"The range or scale of {listed} is {np.median(sizes[odd]) / typical:.0f} times the other channels'"
+        return Scale(factors, f"{cause}, so there is no verdict. Export the recording again.", wrong=True)
+    if not given and not known and _are_counts(values, size, level):
+        return wrong(
+            "The values are whole numbers with no unit, and look like a converter's raw counts, of unknown scale"
+        )
+    emotiv = _EMOTIV_LEVELS[0] < level < _EMOTIV_LEVELS[1] and size < _ODD_CHANNEL_SIZE
+    if _POSSIBLE[0] <= size <= _POSSIBLE[1] or emotiv:  # there, only the electrodes can be at fault
+        return Scale(factors)
+    fitting = [
+        unit
+        for unit in ((1e6, 1e3, 1.0) if not given else ())
+        if _USUAL[0] <= size * unit / usual <= _USUAL[1] and level * unit / usual < _LARGEST_LEVEL
+    ]
+    if fitting:
+        said = f"The unit is stated as {_NAMES.get(usual, 'another')}" if known else "No unit is given"
+        note = f"{said}; the values are the size of EEG only as {_NAMES[fitting[0]]}, and were read so."
+        return Scale(factors * fitting[0] / usual, note)
+    return wrong(f"The unit or scale is wrong: the values are too {'small' if size < 1 else 'large'} for EEG")
+
+
+def _medians(values: Floats) -> Floats:
+    """Of each row's finite values, from evenly spaced ones; 0 where there are none."""
+    ordered = np.sort(values[:, :: max(1, values.shape[1] // _POINTS)], axis=1)
+    if not ordered.shape[1]:
+        return np.zeros(len(values))
+    return np.asarray(np.nan_to_num(ordered[np.arange(len(values)), np.isfinite(ordered).sum(axis=1) // 2]))
+
+
+def _sizes(values: Floats, lag: int) -> Floats:
+    """What all channels share is left out, so that a noisy reference is not taken for a scale."""
+    stride = max(1, values.shape[1] // _POINTS)
+    changes = values[:, lag::stride] - values[:, : max(0, values.shape[1] - lag) : stride]
+    changes = changes[:, (np.abs(changes) > 0).any(axis=0)]  # padding and held samples say nothing
+    moving = _medians(np.abs(changes)) > 0
+    if moving.sum() >= 4:
+        changes = changes - np.median(np.nan_to_num(changes[moving]), axis=0)
+    return _medians(np.abs(changes)) * moving
+
+
+def _are_counts(values: Floats, size: float, level: float) -> bool:
+    centred = any(math.isclose(level, middle, rel_tol=0.1) for middle in _MIDPOINTS)
+    suspect = level > _EMOTIV_LEVELS[1] or (size > _COUNTS_SIZE and level < _EMOTIV_LEVELS[0]) or centred
+    return suspect and bool((np.nan_to_num(values) % 1 == 0).all())

@@ -1,0 +1,152 @@
+"""Find a table's delimiter, column names and stated rate."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edge_runtime import limits
+from edge_runtime.errors import InputError
+from edge_runtime.readers.columns import is_eeg_stream
+from edge_runtime.readers.recorders.catalogue import Recorder, matches, recognise
+from edge_runtime.readers.table.text import CHANNELS_AS_ROWS, NOT_A_RECORDING
+from edge_runtime.signal.electrodes import parse_label
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_SEARCHED_LINES = 100
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_RATE = re.compile(
+    r"(?:sampl(?:ing|e)[ _]?(?:rate|frequency)?|srate|\bfs)[ \"]*(?:\(hz\))?[:=,;\t][ \"]*(?:eeg_)?(\d+(?:\.\d+)?)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class TableHeader:
+    labels: tuple[str, ...]
+    delimiter: str
+    data_line: int  # counted from 0
+    rate: float | None
+    recorder: Recorder
+    notes: tuple[str, ...]
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    try:
+        text = line.strip() if delimiter == " " else line
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip(" \t\xa0\u200b\ufeff'") for cell in cells]
+
+
+def find_header(lines: Sequence[str], channels: Sequence[str] | None) -> TableHeader:
+    """`channels` names the columns of a table that has no electrode names for them."""
+    recorder, arff = recognise(lines[:_SEARCHED_LINES]), _arff_header(lines)
+    lines = lines[:_SEARCHED_LINES]
+    found = arff if arff and any(map(parse_label, arff[0])) else None if arff else _named_header(lines, recorder)
+    if found and channels is not None and not is_eeg_stream("", found[0]) and len(found[0]) > 1:
+        found = None  # wire numbers that look like sites
+    own_names = found is not None
+    if found is None:
+        if recorder.without_eeg:
+            raise InputError(recorder.without_eeg)
+        titles, delimiter, start = arff or _first_numbers(lines)
+        found = _with_channels(titles, channels, recorder), delimiter, start
+    labels, delimiter, start = found
+    if len(labels) > limits.MAX_SIGNALS:
+        raise InputError(f"it has {len(labels)} columns, over the limit of {limits.MAX_SIGNALS}; export fewer")
+    top = "\n".join(lines[:start])
+    rate = (recorder.rate and re.search(recorder.rate, top, re.IGNORECASE)) or _RATE.search(top)
+    notes = [recorder.note] * bool(recorder.note)
+    notes += ["The table names its own columns, so --channels was not used."] * (own_names and channels is not None)
+    return TableHeader(tuple(labels), delimiter, start, float(rate[1]) if rate else None, recorder, tuple(notes))
+
+
+def _with_channels(titles: list[str], channels: Sequence[str] | None, recorder: Recorder) -> list[str]:
+    """The user's names, for the columns that are numbered as channels, or else for all. `titles` may be blank."""
+    numbered = [index for index, title in enumerate(titles) if matches(recorder.numbered, title)]
+    if channels is None:
+        raise InputError(
+            f"its {len(numbered or titles)} {'channels' if numbered else 'columns'} have no electrode names, and their "
+            "order is never guessed; give them with --channels A,B,... and, if it states none, the rate with --rate HZ"
+        )
+    sites = [name for name in channels if name != "-"]
+    if len(channels) == len(titles):
+        named = dict(enumerate(channels))
+    elif numbered and len(numbered) in (len(sites), len(channels)):
+        named = dict(zip(numbered, sites if len(sites) == len(numbered) else channels, strict=True))
+    else:
+        raise InputError(
+            f"--channels names {len(channels)} columns but the table has {len(titles)}; "
+            "name every column, with - for one to skip"
+        )
+    # A skipped column keeps a title such as Time, but none that could pass for an electrode.
+    return [
+        own if (own := named.get(i, "-")) != "-" or parse_label(title) else title or "-"
+        for i, title in enumerate(titles)
+    ]
+
+
+def _arff_header(lines: Sequence[str]) -> tuple[list[str], str, int] | None:
+    """Weka's: a line for each column's name, then rows of commas."""
+    top = [line.strip() for line in lines[: _SEARCHED_LINES + limits.MAX_SIGNALS]]
+    data = next((index for index, line in enumerate(top) if line[:5].lower() == "@data"), None)
+    names = (re.match(r"""@attribute\s+('[^']*'|"[^"]*"|\S+)""", line, re.IGNORECASE) for line in top[:data])
+    return None if data is None else ([name[1].strip("'\"") for name in names if name], ",", data + 1)
+
+
+def _named_header(lines: Sequence[str], recorder: Recorder) -> tuple[list[str], str, int] | None:
+    best: tuple[list[str], str, int] | None = None
+    most = 0
+    for index, line in enumerate(lines):
+        bare = re.sub(rf"\b{recorder.prefix}", "", line, flags=re.IGNORECASE) if recorder.prefix else line
+        rows = {delimiter: split(bare, delimiter) for delimiter in _DELIMITERS}
+        if numbers := next((cells for cells in rows.values() if _is_numbers(cells)), None):
+            if parse_label(numbers[0]) and len(numbers) > _SEARCHED_LINES:
+                raise InputError(CHANNELS_AS_ROWS)
+            break
+        following = [text for text in lines[index + 1 :] if text.strip()][-1:] or [line]
+        if listed := recorder.listed_labels and re.search(recorder.listed_labels, line):
+            rows = {max(_DELIMITERS[:4], key=lambda d: len(split(following[0], d))): listed[1].split()}
+        for delimiter, cells in rows.items():
+            count = sum(parse_label(cell) is not None for cell in cells)
+            if count and count >= most and (listed or len(split(following[0], delimiter)) > 1 or len(cells) == 1):
+                if best is not None and count == most and best[2] == index + 1:
+                    continue
+                best, most = (cells, delimiter, index + 1), count
+    return best
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= 2 and sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > 0.7 * len(filled)
+
+
+def _first_numbers(lines: Sequence[str]) -> tuple[list[str], str, int]:
+    """The columns' titles, blank where there are none, the delimiter, and the line at which numbers start."""
+    text = "\n".join(lines)
+    if not text.strip():
+        raise InputError("it is empty; choose the file with the EEG")
+    if re.search(r"marker_?(value|id)|latency.*duration|onset.*duration", lines[0], re.IGNORECASE):
+        raise InputError("it holds markers or events but no EEG; choose the signal file beside it")
+    if sum(not character.isprintable() and character not in "\n\t" for character in text) > len(text) / 50:
+        raise InputError(NOT_A_RECORDING)
+    for index, line in enumerate(lines):
+        for delimiter in (";", "\t", "|", ",", " "):
+            cells = split(line, delimiter)
+            while cells and not cells[-1]:
+                cells.pop()
+            if _is_numbers(cells):
+                _refuse_packets([split(row, delimiter) for row in lines[index : index + 20]])
+                if parse_label(cells[0]) or len(cells) > limits.MAX_SIGNALS:
+                    raise InputError(CHANNELS_AS_ROWS)
+                titles = split(lines[index - 1], delimiter) if index else []
+                return titles if len(titles) >= len(cells) else [""] * len(cells), delimiter, index
+    raise InputError("it holds no EEG: no electrode names and no rows of numbers; export it as EDF or CSV")
+
+
+def _refuse_packets(rows: list[list[str]]) -> None:
+    """The headset's USB packets are 32 or 64 bytes, which emokit can dump after a timestamp."""
+    if all(sum(cell.isdigit() and len(cell) < 4 and int(cell) < 256 for cell in row) >= 32 for row in rows if row):
+        raise InputError("it is a dump of undecoded packets and holds no EEG; export decoded signal")

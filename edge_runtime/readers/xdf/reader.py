@@ -1,0 +1,134 @@
+"""The one EEG stream of an XDF file, with its contact quality, across restarts of its sender."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime import limits
+from edge_runtime.arrays import Bits, Floats
+from edge_runtime.errors import InputError
+from edge_runtime.readers.columns import assign_columns, contact_marks, is_contact_stream, is_eeg_stream, serial_of
+from edge_runtime.readers.options import Options
+from edge_runtime.readers.recording import Recording
+from edge_runtime.readers.repeats import Repeats
+from edge_runtime.readers.scale import judge_scale, microvolts_per
+from edge_runtime.readers.timeline import RATE_TOLERANCE, Timeline, measured_rate, on_time, snap_rate
+from edge_runtime.readers.xdf.chunks import Stream, index_streams
+from edge_runtime.signal.chunks import Chunk, Layout
+from edge_runtime.signal.electrodes import parse_label
+
+_BLOCK = 8192
+_DAMAGED = "The file is damaged or cut off; what could be read was used."
+Block = tuple[Floats, Floats]
+
+
+def open_xdf(path: Path, options: Options) -> Recording:
+    if path.stat().st_size > limits.MAX_XDF_BYTES:
+        raise InputError(f"it is over the XDF limit of {limits.MAX_XDF_BYTES >> 30} GiB; convert it to EDF")
+    streams, damaged = index_streams(path)
+    runs = _choose(streams, options, damaged)
+    stream = runs[0]
+    if (probe := next(stream.blocks(path, _BLOCK), None)) is None:
+        raise InputError("the XDF data is damaged before its first sample; copy the file again")
+    rate = _rate(stream, probe[0], options.rate)
+    labels, notes = options.renamed(stream.labels, is_eeg_stream(stream.type, stream.labels), rate)
+    columns = assign_columns(labels, lambda a, b: np.array_equal(probe[1][a], probe[1][b]), stream.units)
+    rows = list(columns.electrodes.values())
+    stated = [microvolts_per(stream.units[row], powers=True) for row in rows]
+    scale = judge_scale(probe[1][rows], rate, [labels[row] for row in rows], stated, options.unit)
+    graded, grades = _contact(path, streams, stream, [channel.electrode for channel in columns.channels])
+
+    began = probe[0][0]
+
+    def read(recording: Recording) -> Iterator[Chunk]:
+        end, latest = 0, np.nan
+        for run in runs:
+            timeline, repeats = None, Repeats()
+            for times, block in _punctual(_without_repeats(run.blocks(path, _BLOCK), rows, repeats), rate):
+                counter = None if columns.counter is None else block[columns.counter]
+                if timeline is None:
+                    timeline, pause = Timeline(rate, times, counter), times[0] + (run.offset or 0) - latest
+                    if pause < -1 and abs(times[0] - began) < 1:
+                        raise InputError("it holds several EEG streams of one name at once; save each in its own file")
+                    timeline.skip_to(end + (round(pause * rate) - 1 if pause > 1 else round(rate)) if end else 0)
+                marks = columns.marks(block.__getitem__, len(times))
+                if len(graded):
+                    marks |= grades[:, np.maximum(0, np.searchsorted(graded, times + 1e-6, "right") - 1)]
+                yield from timeline.place(*scale.apply(block[rows], marks), times, counter)
+                end, latest, recording.progress = timeline.end, times[-1] + (run.offset or 0), run.progress
+            for text, found in (
+                (_DAMAGED, run.damaged),
+                ("Samples that were written twice were dropped.", repeats.found),
+            ):
+                if found:
+                    recording.note(text)
+
+    notes += [_DAMAGED] * damaged + columns.notes + [scale.note] * bool(scale.note)
+    notes += [f"The sender started {len(runs)} times; its streams were joined."] * (len(runs) > 1)
+    signals = columns.describe(labels, [rate] * len(labels), stream.units)
+    return Recording("XDF", Layout(columns.channels, rate), signals, read, notes)
+
+
+def _without_repeats(blocks: Iterable[Block], rows: list[int], repeats: Repeats) -> Iterator[Block]:
+    for times, block in blocks:
+        if (fresh := repeats.fresh(times, block[rows])).any():
+            yield times[fresh], block[:, fresh]
+
+
+def _punctual(blocks: Iterable[Block], rate: float) -> Iterator[Block]:
+    """With each block's late timestamps put right, by those that follow."""
+    for (times, block), (later, _) in pairwise(chain(blocks, [(np.zeros(0), np.zeros(0))])):
+        yield on_time(np.concatenate([times, later]), rate)[: len(times)], block
+
+
+def _choose(streams: Sequence[Stream], options: Options, damaged: bool) -> list[Stream]:
+    """The stream, and those that its sender started after it."""
+    found = [own for own in streams if is_eeg_stream(own.type, own.labels)]
+    unlabelled = [own for own in streams if own.type.lower() in ("eeg", "signal", "exg")]
+    if not found and unlabelled and options.channels is None:
+        raise InputError(
+            f"its EEG stream's {len(unlabelled[0].labels)} channels have no electrode names, and their order is never "
+            "guessed; give them with --channels A,B,..."
+        )
+    if not (found := found or unlabelled):
+        cause = "the XDF data is damaged; copy the file again" if damaged else "record it with electrode labels"
+        raise InputError(f"it holds no EEG stream with samples: {cause}")
+    if len({(own.name, own.host, serial_of(own.source_id), own.rate, *own.labels, *own.units) for own in found}) > 1:
+        names = ", ".join(own.name for own in found)
+        raise InputError(f"it holds several EEG streams ({names}); save the one to classify in its own file")
+    found.sort(key=lambda own: own.places[0])
+    if any(later.places[0] < earlier.places[-2] for earlier, later in pairwise(found)):
+        raise InputError("it holds several EEG streams of one name at once; save the one to classify in its own file")
+    return found
+
+
+def _rate(stream: Stream, times: Floats, given: float | None) -> float:
+    measured, overall = measured_rate(times), (len(times) - 1) / max(1e-9, times[-1] - times[0])
+    if stream.rate and measured and all(abs(own / stream.rate - 1) > RATE_TOLERANCE for own in (measured, overall)):
+        raise InputError(
+            f"its stream declares {stream.rate:g} Hz but the timestamps give {measured:.0f} Hz; "
+            "correct the sender's rate and record again"
+        )
+    if not (rate := stream.rate or given or (measured and snap_rate(measured))):
+        raise InputError("its stream has no sampling rate; give it with --rate HZ")
+    return rate
+
+
+def _contact(path: Path, streams: Sequence[Stream], eeg: Stream, electrodes: list[str]) -> tuple[Floats, Bits]:
+    """When the side stream graded the electrodes, and their marks at those times. It is two samples a second."""
+    sides = [own for own in streams if is_contact_stream(own.type) and own.host == eeg.host]
+    times: list[Floats] = [np.zeros(0)]
+    marks = [np.zeros((len(electrodes), 0), np.uint8)]
+    for side in sides if len({(own.name, serial_of(own.source_id)) for own in sides}) == 1 else ():
+        places = {channel.electrode: i for i, label in enumerate(side.labels) if (channel := parse_label(label))}
+        for own, block in side.blocks(path, _BLOCK):
+            times.append(own)
+            marks.append(
+                np.array(
+                    [contact_marks(block[places.get(name, 0)]) * (name in places) for name in electrodes], np.uint8
+                ).reshape(len(electrodes), len(own))
+            )
+    order = np.argsort(graded := np.concatenate(times), kind="stable")
+    return graded[order], np.concatenate(marks, axis=1)[:, order]
