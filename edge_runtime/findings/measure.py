@@ -19,6 +19,7 @@ from edge_runtime.signal.quality import QualityRules, is_usable
 _PAIRS = (*LONGITUDINAL_PAIRS, "T7-O1", "T8-O2")
 _QUALITY = QualityRules(4000.0, max_ignored_nodes=len(_PAIRS), min_nodes=2, ignore_any_fault=True, head_test=True)
 _SIGNAL = SignalSpec(_PAIRS, True, 2, EPOCH_SECONDS, STEP_SECONDS, quality=_QUALITY, bridge_seconds=0.125)
+_SIDES_AGREE_HZ = 0.5
 _SETTLING_SECONDS = 2  # after the eyes open or close
 
 
@@ -53,25 +54,29 @@ def measure(recording: Recording, marks: Sequence[Annotation] | None = None) -> 
     for starts, epochs, faults in frontend.judged(recording.chunks()):
         usable = is_usable(faults, _QUALITY)
         signal, sound, density = epochs.microvolts, (faults == 0) & usable[:, None], log_density(epochs.microvolts)
-        spectra["all"].add(signal, density, sound)
-        for state, first, end in spans:
-            if (inside := (starts >= first + _SETTLING_SECONDS) & (starts + EPOCH_SECONDS <= end)).any():
-                spectra[state].add(signal, density, sound & inside[:, None])
         for row in np.flatnonzero(usable).tolist():
             finder.add(float(starts[row]), signal[row, chains], sound[row, chains])
             seconds, covered = (
                 seconds + starts[row] + EPOCH_SECONDS - max(covered, starts[row]),
                 starts[row] + EPOCH_SECONDS,
             )
+        for first, end in finder.bursts[-len(starts) :]:  # their harmonics would pass for a posterior rhythm
+            sound[(starts < end) & (starts + EPOCH_SECONDS > first)] = False
+        spectra["all"].add(signal, density, sound)
+        for state, first, end in spans:
+            if (inside := (starts >= first + _SETTLING_SECONDS) & (starts + EPOCH_SECONDS <= end)).any():
+                spectra[state].add(signal, density, sound & inside[:, None])
     both = rhythm.SIDES["left"] + rhythm.SIDES["right"]
     closed_only = bool(spectra[CLOSED].measured(both))
     resting = spectra[CLOSED if closed_only else "all"]
-    hertz = rhythm.peak_hz(resting, both)
+    hertz, left, right = (rhythm.peak_hz(resting, own) for own in (both, *rhythm.SIDES.values()))
+    if hertz is None and left and right and abs(left - right) <= _SIDES_AGREE_HZ:
+        hertz = round((left + right) / 2, 1)
     return Findings(
         seconds_used=round(float(seconds), 3),
         posterior_rhythm_hz=hertz,
-        posterior_rhythm_left_hz=rhythm.peak_hz(resting, rhythm.SIDES["left"]),
-        posterior_rhythm_right_hz=rhythm.peak_hz(resting, rhythm.SIDES["right"]),
+        posterior_rhythm_left_hz=left,
+        posterior_rhythm_right_hz=right,
         eyes_closed_only=closed_only,
         reactivity=rhythm.reactivity(spectra[CLOSED], spectra[OPEN], hertz),
         regions=measure_regions(spectra["all"]),

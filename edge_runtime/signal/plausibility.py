@@ -20,6 +20,9 @@ _MIN_SHARING = 1.85
 _MIN_OWN_SHARING = 1.295  # for an epoch by itself; the limit above is for the mean of the last few
 _SMOOTHED_EPOCHS = 3
 _MIN_FLATNESS = 0.002  # median over mean power. Spike-and-wave has 0.006 or more, and a test wave under 0.0001
+_EDGE_HZ = 64  # a step is over within one period of this
+_EDGE_RATIO, _EDGE_LIKENESS = 4.0, 0.35  # against the usual step; and of what is left after a step and the next
+_MIN_EDGES, _MIN_EDGE_WIRES = 4, 4  # one electrode reaches up to three pairs
 _LOOP_SECONDS = 64
 _SNIPPET_SECONDS, _SNIPPET_POINTS = 0.25, 8
 _LOOP_LIKENESS = 0.1  # of a snippet's distance from its repeat, against the signal's own RMS in the band
@@ -59,6 +62,8 @@ class HeadTest:
                 no_head[row] |= own < _MIN_OWN_SHARING or sum(self._sharing) < self._min_sharing * len(self._sharing)
         faults = bit(no_head, Fault.NO_HEAD)
         if self._loops:
+            inner = signal[..., windows.margin : windows.margin + windows.marks.shape[-1]]
+            faults |= bit(_has_square_wave(inner, windows.rate), Fault.NO_HEAD)
             size = np.sqrt(2 * np.sort(power, axis=-1)[:, power.shape[-1] // 2] * power.shape[-1] / count.clip(1))
             faults |= bit(self._repeats(signal[..., windows.margin :], windows.rate, size), Fault.LOOPED)
         return faults
@@ -114,6 +119,28 @@ class HeadTest:
         # Neighbouring seconds may hold the same step, a sample apart.
         seen = (distances < limit) & (age > 1) & (age <= _LOOP_SECONDS) & (squares > 10 * limit)
         return np.asarray(seen.reshape(len(signal), -1).any(axis=1))
+
+
+def _has_square_wave(signal: Floats, rate: float) -> Bools:
+    """An amplifier's test wave laid over the EEG: sudden steps of one size, up and down in turn, on several wires."""
+    lag = max(1, round(rate / _EDGE_HZ))
+    steps = signal[..., lag:] - signal[..., :-lag]
+    sizes = np.abs(steps[:, 1:] - steps[:, :-1]).sum(axis=1)
+    usual = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2]
+    found = np.zeros(len(signal), bool)
+    for row in np.flatnonzero((sizes > _EDGE_RATIO * usual[:, None]).sum(axis=1) >= _MIN_EDGES).tolist():
+        above = np.flatnonzero(sizes[row] > max(_EDGE_RATIO * usual[row], 0.6 * np.sort(sizes[row])[-_MIN_EDGES]))
+        runs = np.split(above, np.flatnonzero(np.diff(above) > 1) + 1)
+        if len(runs) < _MIN_EDGES or np.median([len(run) for run in runs]) > 2 * lag:
+            continue
+        places = np.array([run[sizes[row, run].argmax()] for run in runs])
+        edges = steps[row][:, places] - np.median(steps[row][:, places], axis=0)
+        size = np.linalg.norm(edges, axis=0)
+        undone = np.linalg.norm(edges[:, 1:] + edges[:, :-1], axis=0) < _EDGE_LIKENESS * size[1:]
+        periods, heights = places[2:] - places[:-2], np.median(np.abs(edges), axis=1)
+        regular = np.abs(periods - np.median(periods)) <= lag + 1
+        found[row] = min(undone.mean(), regular.mean()) > 0.7 and (heights > heights.max() / 6).sum() >= _MIN_EDGE_WIRES
+    return found
 
 
 @cache

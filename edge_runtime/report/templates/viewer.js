@@ -6,6 +6,7 @@ const say = (key, values = {}) => words[key].replace(/\{(\w+)\}/g, (_, name) => 
 const signal = new Signal(data, location.protocol.startsWith("http") && remote);
 const picture = spectrogram(data.overview);
 const SWIPE_PX = 50;
+const CROWDED = { "Fp1-F3": 14, "Fp2-F4": 14, "P3-O1": -8, "P4-O2": -8 }; // labels moved clear of a neighbour's
 const LEAD_S = 2; // shown before a place that is jumped to
 const places = data.places.map(([from, seconds, kind, text]) => {
   const name = words[`place_${kind}`];
@@ -109,7 +110,7 @@ function selectEpoch(epoch) {
     return [line, button];
   });
   const names = [...new Set(edges.flatMap(([a, b]) => [a, b]))];
-  const labels = names.map((name) => shape("text", { x: data.points[name][0], y: data.points[name][1] + 3, class: "middle halo" }, name));
+  const labels = names.map((name) => shape("text", { x: data.points[name][0], y: data.points[name][1] + (CROWDED[name] ?? 3), class: "middle halo" }, name));
   $("edges").replaceChildren(...lines.map(([line]) => line), ...labels);
   $("pairs").replaceChildren(...lines.map(([, button]) => button));
 }

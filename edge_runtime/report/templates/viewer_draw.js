@@ -75,12 +75,15 @@ function drawPage(pen, width, height, page, view) {
   });
   pen.globalAlpha = 1;
 
+  let free = left; // where the last label ended
   for (const { from, to, kind, label } of view.places) {
     if (to < start || from >= start + seconds) continue;
     const ink = PLACE_INK[kind] ?? "#00694d";
     fill(ink, x(from), TOP - 3, x(to) - x(from), 3);
     if (from >= start) fill(ink, x(from), 2, 1.5, bottom - 2);
-    write(ink, label, Math.max(left, Math.min(x(from) + 4, width - pen.measureText(label).width - 2)), TOP - 5);
+    const at = Math.max(free, Math.min(x(from) + 4, width - pen.measureText(label).width - 2));
+    write(ink, label, at, TOP - 5);
+    free = at + pen.measureText(label).width + 8;
   }
   const lanesTop = bottom + 16;
   for (const epoch of epochs) {

@@ -1,9 +1,13 @@
 import gzip
+import io
 import resource
 import subprocess
 from contextlib import suppress
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
+import openpyxl
+import pybv
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -74,7 +78,67 @@ def test_mutated_xdf(folder, edits):
     survives(folder, bytes(content))
 
 
+def zipped(**members):
+    with ZipFile(buffer := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name.replace("_", "."), content)
+    return buffer.getvalue()
+
+
+def spreadsheet():
+    book = openpyxl.Workbook()
+    for line in TABLE.decode().splitlines()[:200]:
+        book.active.append(line.split(","))
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+ARFF = b"".join(b"@attribute %s numeric\n" % name for name in TABLE.split(b"\n")[0].split(b",")) + b"@data\n"
+OTHERS = {
+    "zip": zipped(a_edf=EDF, notes_txt="none"),
+    "spreadsheet": spreadsheet(),
+    "arff": ARFF + TABLE.split(b"\n", 1)[1],
+    "quoted": TABLE.replace(b"\n", b',"a\nb"\n'),
+    "overlapping": TABLE + b"".join(TABLE.splitlines(True)[600:]),
+    "listed labels": b"title:a, sampling:128, labels:" + TABLE.replace(b",", b" ", 15),
+}
+
+
+@pytest.mark.parametrize("kind", OTHERS)
+@settings(max_examples=60)
+@given(edits=st.lists(st.tuples(st.integers(0, 400) | st.integers(-400, -1) | st.integers(0, 9000), JUNK), max_size=3))
+def test_mutated_other_forms(folder, kind, edits):
+    content = bytearray(OTHERS[kind])
+    for place, junk in edits:
+        content[place : place + len(junk)] = junk
+    survives(folder, bytes(content))
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 900), JUNK)
+def test_mutated_sheets_inside_a_sound_zip(folder, place, junk):
+    with ZipFile(io.BytesIO(OTHERS["spreadsheet"])) as source, ZipFile(buffer := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            content = source.read(name)
+            target.writestr(name, content[:place] + junk + content[place:] if "sheet1" in name else content)
+    survives(folder, buffer.getvalue())
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 1200), JUNK)
+def test_mutated_brainvision_headers(folder, place, junk):
+    pybv.write_brainvision(
+        data=SIGNAL / 1e6, sfreq=128, ch_names=list(EPOC), fname_base="a", folder_out=folder, overwrite=True
+    )
+    header = (folder / "a.vhdr").read_bytes()
+    (folder / "a.vhdr").write_bytes(header[:place] + junk + header[place + len(junk) :])
+    with suppress(InputError):
+        assert all(chunk.end <= 768 * 14 for chunk in open_recording(folder / "a.eeg").chunks())
+
+
 OVER = {
+    "zip size": (lambda: zipped(a_csv=TABLE + bytes(200_000_000)), "over the limit for a zip"),
+    "zip members": (lambda: zipped(**{f"{n}_txt": "" for n in range(1001)}), "limit of 1000"),
     "signals": (lambda: EDF[:184] + b"2560000 " + EDF[192:252] + b"9999" + EDF[256:], "limit of 512"),
     "record size": (lambda: EDF[:3496] + b"99999999" + EDF[3504:], "limit of 64"),
     "duration": (lambda: edf_bytes(electrodes(SIGNAL), 6, [0, 1, 2, 3, 4, 999_999_999], "EDF+D"), "limit of 168"),

@@ -1,4 +1,6 @@
 import re
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from string import Formatter
 
@@ -7,6 +9,8 @@ import pytest
 from scipy.signal import fftconvolve
 
 import edge_runtime
+from clinic import Clinic
+from edge_runtime.live.exams.exam_report import exam_report
 from edge_runtime.readers.recording import array_recording
 from edge_runtime.report import LANGUAGES
 from edge_runtime.report.excerpts import read_excerpts
@@ -30,7 +34,7 @@ def test_translations_are_complete_and_marked_as_machine_made(language):
 def test_every_word_that_a_template_or_script_asks_for_exists():
     files = [
         *Path(edge_runtime.__file__).parent.glob("*/templates/*.html"),
-        *Path(edge_runtime.__file__).parent.glob("*/static/*.js"),
+        *Path(edge_runtime.__file__).parent.glob("*/*/*.js"),
     ]
     asked = {key for file in files for key in re.findall(r"(?:\bt\.|\bwords\.|say\(\")(\w+)", file.read_text())}
     assert len(asked) > 50
@@ -58,11 +62,12 @@ def test_the_report_is_self_contained_and_prints_on_a4(tmp_path, cli, browser, l
     assert len(requests) == 1
     assert path.name in shown
     assert all(
-        text[key] in shown for key in ("notice", "quality", "timeline", "drivers", "bands", "traces", "edges_help")
+        text[key] in shown
+        for key in ("notice", "quality", "timeline", "drivers", "bands", "measurements", "edges_help")
     )
     pdf = page.pdf(prefer_css_page_size=True)
     assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", pdf)
-    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 4
+    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
 
 
 def test_an_inconclusive_report_shows_no_score(tmp_path, cli):
@@ -71,3 +76,37 @@ def test_an_inconclusive_report_shows_no_score(tmp_path, cli):
     assert words("en")["means_inconclusive"] in html
     assert "Probability of epilepsy" not in html
     assert '<path d="" class="points"/>' in html
+
+
+def test_the_first_page_reads_as_a_referral_with_scripts_off(tmp_path, browser):
+    clinic = Clinic(tmp_path)
+    clinic.play(epoc(5, 7))
+    clinic.start("</script><b>A", protocol=True, age="7,5", sex="female", note="<i>fell twice")
+    clinic.play(with_spike_waves(epoc(130), 90, 112))
+    exam = clinic.close()[1]
+    forced = [replace_threshold(model, 1.0) for model in clinic.models]
+    (tmp_path / "r.html").write_text(exam_report(clinic.archive.store, exam, forced, "en"))
+    page = browser.new_context(java_script_enabled=False).new_page()
+    page.goto((tmp_path / "r.html").as_uri())
+    text, shown = words("en"), page.inner_text("body")
+    order = ["</script><b>A", "Age: 7.5. Sex: female. Note: <i>fell twice", "stopped early, after 2:10 of 5:00"]
+    order += [text[key] for key in ("verdict_seizure", "bursts_help", "posterior_rhythm", "outweighed")]
+    order += [
+        text["verdict_control-like"] + "\n",
+        text["no_spikes"],
+        text["clinic_unchecked"],
+        text["viewer_no_script"],
+    ]
+    places = [shown.index(own) for own in order]
+    assert places == sorted(places)
+    hidden = exam_report(clinic.archive.store, exam, clinic.models, "en", hide_screening=True)
+    assert text["screening_hidden"] in hidden
+    assert not re.search('Probability of epilepsy|esemble|"lanes":."screening', hidden)
+
+
+def replace_threshold(model, threshold):
+    """So that the screening verdict is control-like, whatever the signal."""
+    model = copy(model)
+    if model.spec.task == "screening":
+        model.spec = replace(model.spec, decision=replace(model.spec.decision, threshold=threshold))
+    return model

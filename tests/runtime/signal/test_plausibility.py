@@ -31,6 +31,7 @@ NO_HEAD = {
     "one source at graded gains, with noise": 40 * noise(1) * np.linspace(0.5, 1.5, 14)[:, None] + 2 * noise(14, 1, 1),
     "one source with amplifier noise": 40 * noise(1) + 2 * noise(14, 0, 1),
     "a square wave": 100 * square(2 * np.pi * 3 * TIME) * GAINS,
+    "a square wave over EEG": epoc(SECONDS) - 4200 + 150 * square(2 * np.pi * 4.4 * TIME) * (GAINS - 1),
     "square waves out of phase": 100 * square(2 * np.pi * 3.1 * TIME + PHASES) + noise(14, 0),
     "a sawtooth of its own on each wire": 100 * sawtooth(2 * np.pi * HERTZ * TIME),
     "a sine of its own on each wire": 50 * np.sin(2 * np.pi * HERTZ * TIME),

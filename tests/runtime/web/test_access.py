@@ -7,6 +7,8 @@ import pytest
 
 from edge_runtime import InputError
 from edge_runtime.live.config import PageConfig
+from edge_runtime.live.service.commands import ACTIONS
+from edge_runtime.report.wording import words
 from edge_runtime.web.access import Access
 from live_rig import Rig
 from makers import epoc
@@ -14,6 +16,9 @@ from makers import epoc
 TOKEN = "0123456789abcdef0123"
 OWN = {"Authorization": f"Bearer {TOKEN}"}
 ROUTES = ["/", "/static/page.js", "/api/state", "/api/exams", "/exams/1/report.html", "/exams/1/signal.edf"]
+ROUTES += ["/api/exams/1", "/api/exams/1/blocks/0", "/api/clinic", "/exams/1/viewer.html", "/exams/1/signal.edf?code=1"]
+POSTED = [*(f"/api/exam/{action}" for action in ACTIONS), "/api/exams/1/correct", "/api/exams/1/delete"]
+REFUSED = '{"subject": " ", "alarm": "all", "name": "nobody"}'
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +48,10 @@ def test_every_route_needs_the_token_and_its_own_host(ask, path):
 
 def test_the_token_form_sets_a_strict_cookie(ask):
     form = {"Content-Type": "application/x-www-form-urlencoded"}
-    assert ask("/", form, "POST", "token=wrong").status == 401
+    wrong = ask("/?language=pt", form, "POST", "token=wrong")
+    assert (wrong.status, words("pt")["token_wrong"] in wrong.read().decode()) == (401, True)
+    assert words("en")["token_wrong"] not in ask("/", {}).read().decode()
+    assert ask("/?language=pt", form, "POST", f"token={TOKEN}").getheader("Location") == "/?language=pt"
     cookie = ask("/", form, "POST", f"token={TOKEN}").getheader("Set-Cookie")
     assert "HttpOnly" in cookie
     assert "SameSite=Strict" in cookie
@@ -53,7 +61,7 @@ def test_the_token_form_sets_a_strict_cookie(ask):
 @pytest.mark.parametrize(
     ("headers", "body", "status"),
     [
-        (OWN | {"Content-Type": "application/json"}, "{}", 409),  # let through; there is no exam to stop
+        (OWN | {"Content-Type": "application/json"}, REFUSED, 409),  # let through, and refused for what it says
         ({"Content-Type": "application/json"}, "{}", 401),
         (OWN | {"Content-Type": "application/json", "Origin": "http://elsewhere.example"}, "{}", 403),
         (OWN | {"Content-Type": "application/json", "Origin": "null"}, "{}", 403),
@@ -64,7 +72,7 @@ def test_the_token_form_sets_a_strict_cookie(ask):
     ids=range(7),
 )
 def test_commands_come_only_from_the_page_itself(ask, headers, body, status):
-    assert ask("/api/exam/stop", headers, "POST", body).status == status
+    assert {path: ask(path, headers, "POST", body).status for path in POSTED} == dict.fromkeys(POSTED, status)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +82,8 @@ def test_commands_come_only_from_the_page_itself(ask, headers, body, status):
         "/static/%2e%2e/app.py",
         "/exams/1/..%2fexams.sqlite",
         "/exams/2/signal.edf",
+        "/api/exams/1/blocks/1",
+        "/api/exams/1/blocks/0?level=99",
         f"/exams/{10**30}/signal.edf",
     ],
 )

@@ -1,70 +1,192 @@
-"""A whole exam in a real browser, against a real replayed stream."""
+"""A clinic's day in a real browser, against a real stream."""
 
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+import pyedflib
 import pytest
 from playwright.sync_api import expect
 
+from clinic import Clinic, flat
 from edge_runtime import classify
+from edge_runtime.live.exams.record import ExamRecord
 from edge_runtime.report.wording import words
 from edge_runtime.signal.synthetic import with_spike_waves
-from live_rig import PATIENCE
-from makers import epoc, write_epoc
+from live_rig import PATIENCE, eventually
+from makers import coloured, epoc
 
 SUBJECT = "<img src=x onerror=alert(1)>&"
+# As over plain HTTP, where there is no Wake Lock. Counts tones and vibrations.
+PHONE = """
+delete Navigator.prototype.wakeLock;
+window.tones = []; window.buzzes = 0;
+navigator.vibrate = () => ++buzzes;
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (at) { tones.push(this.frequency.value); start.call(this, at); };
+"""
 expect.set_options(timeout=PATIENCE * 1000)
 
 
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+def visit(browser, service, width=360, **options):
+    page = browser.new_page(viewport={"width": width, "height": 640}, **options)
+    page.add_init_script(PHONE)
+    page.errors, url = [], service.wait_for(state="page")["url"]
+    page.context.on(
+        "request", lambda request: request.url.startswith((url, "blob:", "data:")) or page.errors.append(request.url)
+    )
+    page.on("pageerror", lambda error: page.errors.append(error))
+    page.on("dialog", lambda dialog: page.errors.append(dialog))
+    page.goto(url)
+    return page
+
+
+def tab(page, name):
+    if page.viewport_size["width"] < 860:
+        page.click(f"#tabs [data-tab={name}]")
+
+
+def within_reach(page, selector):
+    """In view without scrolling, and under nothing."""
+    code = "own => { const b = own.getBoundingClientRect(); return document.elementFromPoint(b.x + 9, b.bottom - 9) === own }"
+    return page.locator(selector).evaluate(code) and page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 @pytest.mark.parametrize(("width", "language"), [(360, "pt"), (1280, "en")])
 def test_a_whole_exam(rig, browser, width, language):
     text = words(language)
     service = rig.stream(page=True, config="[exam]\nauto_start = false")
-    url = service.wait_for(state="page")["url"]
-    page = browser.new_page(viewport={"width": width, "height": 800})
-    requests, errors = [], []
-    page.context.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("dialog", lambda dialog: errors.append(dialog))
-    page.goto(url)
+    page = visit(browser, service, width)
+    tab(page, "device")
     page.get_by_role("link", name=text["language_name"]).click()
     expect(page.locator("#stream")).to_have_text(text["stream_waiting"])
     expect(page.locator("#start")).to_be_disabled()
+    expect(page.locator("#sound")).to_be_visible()
 
-    dry = epoc(600)
-    dry[4] = 4200
-    fitting = rig.replay(write_epoc(rig.folder / "dry.edf", dry), 4)
+    fitting = epoc(40, 1)
+    fitting[4, :1280] = 4200
+    fitting[:, 1280:2560] += 500 * coloured(1, 10, 1)
+    stages = [fitting, epoc(20, 2), flat(15), epoc(20, 3), with_spike_waves(epoc(320), 90, 115)]
+    rig.send(np.hstack(stages), holds=128 * np.array([8, 18, 32, 50, 88, 230]), serial="EPOC-7")
     expect(page.locator("#advice")).to_have_text(text["fit_wet"].format(names="T7"))
-    expect(page.locator("#electrodes .dry")).to_have_text("T7")
-    drawn = page.evaluate("traces.toDataURL()")
-    page.locator("#subject").fill(SUBJECT)
-    page.locator("#start").click()
+    expect(page.locator("#stream")).to_contain_text("EPOC-7")
+    rig.release()
+    expect(page.locator("#electrodes .dry")).to_have_text("REF")
+    expect(page.locator("#advice")).to_have_text(text["fit_reference"])
+    rig.release()
+    expect(page.locator("#advice")).to_have_text(text["fit_good"])
+    assert within_reach(page, "#start")
+    page.fill("#subject", "  ")
+    page.click("#start")
+    expect(page.locator("#running")).to_be_hidden()
+    page.fill("#subject", SUBJECT)
+    page.click("#begin summary")
+    page.fill("#begin [name=age]", "34")
+    page.click("#start")
     expect(page.locator("#phase")).to_have_text(text["eyes_closed"])
-    expect(page.locator("#result")).not_to_contain_text(text["task_screening"])
-    assert page.evaluate("traces.toDataURL()") != drawn
-    fitting.kill()
-    expect(page.locator("#stream")).to_have_text(text["stream_lost"])
+    expect(page.locator("#sound")).to_be_hidden()
+    page.wait_for_function("() => !document.querySelector('video').paused")
+    rig.release()
+    page.click("#mark")
+    page.fill("#mark-text", "<b>twitch")
+    page.press("#mark-text", "Enter")
+    page.click("#stop")
+    page.get_by_role("button", name=text["cancel"]).click()
 
-    rig.replay(write_epoc(rig.folder / "wet.edf", with_spike_waves(epoc(330), 90, 115)), 25)
+    rig.release()
+    expect(page.locator("#paused")).to_be_visible()
+    page.wait_for_function("() => document.querySelector('#electrodes .good')")
+    page.click("#same")
+    expect(page.locator("#paused")).to_be_hidden()
+    rig.release()
     expect(page.locator("#seizure")).to_be_visible()
-    expect(page.locator("#result")).to_contain_text(text["task_screening"])
-    expect(page.locator("#phase")).to_have_text(text["eyes_open"])
+    assert within_reach(page, "#stop")
+    assert within_reach(page, "#acknowledge")
+    assert text["task_screening"] not in page.inner_text("main")
+    rig.release()
     verdict = service.wait_for(type="exam", model="screening")["summary"]["verdict"]
     expect(page.locator("#result")).to_contain_text(text[f"means_{verdict}"])
-    expect(page.locator("#past")).to_contain_text(SUBJECT)
-    assert fits(page)
+    expect(page.locator("#result")).to_contain_text(text["clinic_unchecked"])
+    assert {988, 523, 659} <= set(page.evaluate("tones"))  # a seizure, eyes open, the end
+    assert page.evaluate("buzzes") >= 3
+    page.click("#acknowledge")
+    expect(page.locator("#seizure")).to_be_hidden()
 
     with page.context.expect_page() as opened:
-        page.locator("#past").get_by_role("link", name=text["open_report"]).click()
+        page.locator("#result").get_by_role("link", name=text["open_report"]).click()
     expect(opened.value.locator("h1")).to_contain_text(SUBJECT)
-    expect(opened.value.locator(".verdict h2")).to_have_text([text[f"verdict_{verdict}"], text["verdict_seizure"]])
-    assert fits(opened.value)
+    expect(opened.value.locator(".verdict h2")).to_have_text([text["verdict_seizure"], text[f"verdict_{verdict}"]])
+    expect(opened.value.locator("#viewer-places")).to_contain_text("<b>twitch")
+    expect(opened.value.locator("#viewer-time")).to_contain_text("0:00 /")
+    eventually(lambda: not (rig.data / "exam-000001.journal").exists())
     with page.expect_download() as download:
-        page.locator("#past").get_by_role("link", name="EDF").click()
+        page.locator("#result").get_by_role("link", name="EDF").click()
     assert classify(download.value.path()).verdict == verdict
+    with pyedflib.EdfReader(str(download.value.path())) as reader:
+        assert {"Eyes closed", "Eyes open", "Note", "Possible seizure (model)"} <= set(reader.readAnnotations()[2])
+        assert reader.getPatientCode() == ""
+    page.locator(".next:visible").first.click() if width < 860 else None
+    assert within_reach(page, "#start")
 
     service.finish(terminate=True)
     expect(page.locator("#stream")).to_have_text(text["offline"])
-    assert errors == []
-    assert all(request.startswith(url) for request in requests)
+    assert page.errors == []
+    assert rig.stored()[0]["age"] == "34"
+
+
+def test_past_exams_the_clock_the_headset_and_shutting_down(rig, browser):
+    clinic, text = Clinic(rig.data), words("en")
+    clinic.play(epoc(5, 7))
+    clinic.start("first", 400)
+    clinic.play(epoc(400))
+    clinic.close()
+    for number in range(3, 48):
+        clinic.archive.store.save(ExamRecord(number, f"P-{number}" * (number % 2), "2026-03-01T10:00", "stopped"))
+    rig.env["EDGE_EEG_POWEROFF"] = str(rig.folder / "poweroff")
+    for serial in ("EPOC-A", "EPOC-B"):
+        rig.send(epoc(200), speed=1, serial=serial)
+    service = rig.stream(page=True, config="[page]\nhide_screening = true")
+    page = visit(browser, service, timezone_id="Africa/Bissau")
+    page.clock.set_system_time(datetime(2031, 5, 6, 7, 8, tzinfo=UTC))
+    page.get_by_role("button", name="EPOC-B").click()
+    expect(page.locator("#stream")).to_contain_text("EPOC-B")
+    service.wait_for(state="exam-started")
+    page.click("#set-clock")
+    expect(page.locator("#wrong-clock")).to_be_hidden()
+
+    tab(page, "past")
+    expect(page.locator("#past li")).to_have_count(20)
+    expect(page.locator("#past li").first).to_contain_text("P-47")
+    page.click("#older")
+    expect(page.locator("#past li")).to_have_count(4)
+    page.fill("#search", "FIRST")
+    expect(page.locator("#past li")).to_have_count(1)
+    assert text["task_screening"] not in page.inner_text("#past")
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="EEG", exact=True).click()
+    with opened.value.expect_response(re.compile("blocks/39")) as fetched:
+        opened.value.locator("#viewer-traces").press("End")
+    assert len(fetched.value.json()["epochs"]) == 2
+    expect(opened.value.locator("#viewer-status")).to_be_empty()
+
+    page.get_by_role("button", name=text["details"]).click()
+    page.fill("#details [name=subject]", "first " + SUBJECT)
+    page.select_option("#details [name=diagnosis]", "not-epilepsy")
+    page.get_by_role("button", name=text["save"]).click()
+    expect(page.locator("#past")).to_contain_text("diagnosis: not epilepsy")
+    page.get_by_role("button", name=text["details"]).click()
+    expect(page.locator("#corrections")).to_contain_text(f"Code: first → first {SUBJECT}")
+    page.click("#delete")
+    assert (rig.data / "exam-000002.edf").exists()
+    page.click("#yes")
+    expect(page.locator("#past")).to_have_text(text["past_none"])
+    assert not list(rig.data.glob("exam-000002*"))
+
+    tab(page, "device")
+    page.click("#poweroff")
+    page.click("#yes")
+    eventually((rig.folder / "poweroff").exists)
+    service.finish(terminate=True)
+    expect(page.locator("#stream")).to_have_text(text["powered_off"])
+    assert rig.stored()[-1]["started"].startswith("2031-05-06T07:0")
+    assert page.errors == []

@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.signal import welch
+
+from edge_runtime.findings.eyes import CLOSED, OPEN, eye_spans
+from edge_runtime.findings.measure import measure
+from edge_runtime.readers.formats import open_recording
+from edge_runtime.readers.recording import Annotation, array_recording
+from edge_runtime.signal.electrodes import EPOC, position
+from edge_runtime.signal.synthetic import with_spike_waves
+from edge_train.datasets.artifacts import ARTIFACTS, artifact_stretch
+from makers import coloured, epoc, layout, read, write_epoc
+
+TIME = np.arange(128 * 120) / 128
+POINTS = np.array([position(name) for name in EPOC])
+# Synthetic 1/f background with no rhythm, shared between neighbours.
+PLAIN = 15 * np.exp(-((POINTS[:, None] - POINTS) ** 2).sum(axis=-1) / 0.2) @ coloured(14, 120, 0.8)
+SHARED = [name for name in EPOC if name[:2] not in ("AF", "FC")]
+
+
+def measured(microvolts, marks=None, labels=EPOC):
+    return measure(array_recording(microvolts, layout(labels)), marks)
+
+
+def rhythm(name, hertz, size=12):
+    return (np.array(EPOC) == name)[:, None] * size * np.sin(2 * np.pi * hertz * TIME + np.sin(TIME / 2))
+
+
+@pytest.mark.parametrize(("left", "right"), [(6.5, 6.5), (8.3, 8.3), (10, 10), (12.6, 12.6), (8, 11)])
+def test_the_rhythm_of_each_side_is_the_one_put_there(left, right):
+    found = measured(PLAIN + rhythm("O1", left) + rhythm("O2", right))
+    sides = found["posterior_rhythm_left_hz"], found["posterior_rhythm_right_hz"]
+    assert sides == pytest.approx((left, right), abs=0.15)
+    assert left != right or found["posterior_rhythm_hz"] == pytest.approx(left, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "microvolts",
+    [PLAIN, epoc(15), 20 * coloured(14, 120, 1) + rhythm("O1", 10), PLAIN * 0, with_spike_waves(PLAIN, 0, 120)],
+    ids=["no rhythm", "too short", "no head", "flat", "harmonics of spike-and-wave"],
+)
+def test_a_doubtful_rhythm_is_not_measurable(microvolts):
+    assert measured(microvolts)["posterior_rhythm_hz"] is None
+
+
+def test_reactivity_slowing_and_asymmetry_agree_with_welch():
+    microvolts = PLAIN + (rhythm("O1", 10, 20) + rhythm("O2", 10, 20)) * np.where(TIME < 60, 1, 0.5)
+    microvolts[:7] *= 0.5
+    found = measured(microvolts, [Annotation(0, 0, "Olhos fechados"), Annotation(60, 0, "EYES OPEN")])
+
+    def power(a, b, low, high, part=slice(None)):
+        hertz, density = welch((microvolts[EPOC.index(a)] - microvolts[EPOC.index(b)])[part], 128, nperseg=512)
+        return density[(hertz >= low) & (hertz < high)].sum()
+
+    closed, opened = (power("P8", "O2", 8.5, 11.5, part) for part in (slice(7680), slice(7680, None)))
+    assert found["reactivity"] == pytest.approx(1 - opened / closed, abs=0.05)
+    frontal = found["regions"]["frontal"]
+    assert frontal["slowing_left"] == pytest.approx(power("F3", "F7", 1, 8) / power("F3", "F7", 1, 30), abs=0.02)
+    assert frontal["asymmetry"] == pytest.approx(
+        1 - np.sqrt(power("F3", "F7", 1, 30) / power("F4", "F8", 1, 30)), abs=0.02
+    )
+    assert frontal["asymmetry"] == pytest.approx(0.5, abs=0.05)
+    assert measured(microvolts)["reactivity"] is None
+
+
+def test_no_measurement_follows_the_reference():
+    microvolts = with_spike_waves(epoc(120), 50, 53)
+    assert measured(microvolts + 40 * coloured(1, 120, 1)) == measured(microvolts)
+
+
+def test_eye_marks_hold_until_the_next():
+    marks = [Annotation(5, 0, "yeux fermés"), Annotation(30, 10, "EO"), Annotation(50, 0, "blink")]
+    assert eye_spans(marks) == [(CLOSED, 5, 30), (OPEN, 30, 40)]
+
+
+def test_a_real_rhythm_agrees_with_mne_and_falls_when_the_eyes_open(data):
+    import mne
+
+    path = data / "other-labs/fusion/S009-1.edf"
+    found = measure(open_recording(path), [Annotation(0, 120, "", OPEN), Annotation(120, 60, "", CLOSED)])
+    raw = mne.set_bipolar_reference(mne.io.read_raw_edf(path, preload=True), "T7", "O1").crop(122)
+    spectrum = raw.compute_psd(fmin=7, fmax=14, n_fft=256, picks="T7-O1")
+    assert found["posterior_rhythm_left_hz"] == pytest.approx(spectrum.freqs[spectrum.get_data()[0].argmax()], abs=0.6)
+    assert found["reactivity"] > 0.3
+
+
+@pytest.mark.parametrize(("name", "onset", "end"), [("seizure-1", 21, 46), ("seizure-3", 0, 25)])
+def test_real_spike_and_wave_is_marked_whole_and_cut_to_two_seconds(data, name, onset, end):
+    def shared(path):
+        recording, samples = read(path)
+        return samples[[[own.electrode for own in recording.layout.channels].index(site) for site in SHARED]]
+
+    path = data / f"intensive-care/{name}.edf"
+    bursts = measure(open_recording(path))["bursts"]
+    assert (bursts[0]["start"], bursts[-1]["end"]) == pytest.approx((onset, end), abs=2)
+    ordinary, cut = shared(data / "other-labs/queretaro/A002-1.edf"), shared(path)[:, (onset + 5) * 128 :][:, :256]
+    assert measured(ordinary, labels=SHARED)["bursts"] == []
+    ordinary[:, 3840:4096] += cut - cut.mean(axis=1, keepdims=True)
+    (burst,) = measured(ordinary, labels=SHARED)["bursts"]
+    assert (burst["start"], burst["end"]) == pytest.approx((30, 32), abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["electrode-swings", "electrode-pops", "chewing", "jaw-clenching", "strong-rhythm"])
+def test_synthetic_artifacts_are_no_bursts(name):
+    assert name in ARTIFACTS
+    added = np.hstack([artifact_stretch(name, layout(), 0, 2 * stretch) for stretch in range(5)])
+    assert measured(epoc(120) + added)["bursts"] == []
+
+
+def test_the_command_reads_a_files_own_marks_and_survives_a_bad_file(tmp_path, cli):
+    path = write_epoc(tmp_path / "a.edf", epoc(60), onsets=range(60), kind="EDF+C", note=b"+0\x14Eyes closed\x14\0")
+    run = cli("findings", tmp_path / "absent.edf", path, "--json")
+    found = json.loads(run.out)
+    assert (run.status, found["eyes_closed_only"], found["bursts"]) == (2, True, [])
+    assert found["posterior_rhythm_hz"] == pytest.approx(10, abs=0.3)
+    assert "Children differ" in cli("findings", path).out

@@ -1,0 +1,159 @@
+"""The viewer in Chromium, against the file's own samples and scipy's filters."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from scipy import signal
+
+from edge_runtime import classify
+from edge_runtime.analysis.model import load_model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.readers.recording import array_recording
+from edge_runtime.report.document import Person, render_report
+from edge_runtime.report.viewer import content
+from edge_runtime.report.wording import words
+from edge_runtime.signal.electrodes import EPOC, LONGITUDINAL_PAIRS
+from edge_runtime.signal.synthetic import with_spike_waves
+from makers import coloured, epoc, layout, read, write_epoc
+
+# Keeps each page as it is announced, and the points that were last drawn.
+SPY = """
+addEventListener("page", (event) => (window.shown = event.detail), true);
+for (const name of ["moveTo", "lineTo", "beginPath"]) {
+  const original = CanvasRenderingContext2D.prototype[name];
+  CanvasRenderingContext2D.prototype[name] = function (...point) {
+    name === "beginPath" ? (window.paths ??= []).push([]) : paths.at(-1).push(point);
+    return original.apply(this, point);
+  };
+}
+window.print = () => (window.printed = true);
+"""
+
+
+def opened(browser, path, **options):
+    page = browser.new_page(**options)
+    page.add_init_script(SPY)
+    page.goto(path.as_uri())
+    page.wait_for_function("() => window.shown")
+    return page
+
+
+def after(page, action):
+    page.evaluate("window.shown = null")
+    action()
+    page.wait_for_function("() => window.shown")
+    found = page.evaluate("[shown.start, shown.traces.map(({name, values}) => [name, Array.from(values)])]")
+    return found[0], {name: np.array(values, float) for name, values in found[1]}
+
+
+def choose(page, **settings):
+    return [after(page, lambda n=n, v=v: page.select_option(f"#viewer-{n}", str(v))) for n, v in settings.items()][-1][
+        1
+    ]
+
+
+@pytest.fixture
+def report(tmp_path, cli):
+    path = write_epoc(
+        tmp_path / "a.edf", with_spike_waves(epoc(80), 50, 70), onsets=[*range(35), *range(38, 83)], kind="EDF+D"
+    )
+    assert cli("classify", path, "--report", tmp_path / "r.html").status == 0
+    return tmp_path / "r.html", dict(zip(EPOC, read(path)[1], strict=True))
+
+
+def test_drawn_values_equal_the_files_in_every_montage(browser, report):
+    page, samples = opened(browser, report[0]), report[1]
+    for _ in range(3):
+        start, _ = after(page, lambda: page.keyboard.press("ArrowRight"))
+    part = {name: row[30 * 128 : 40 * 128] for name, row in samples.items()}
+    assert start == 30
+    assert np.isnan(part["F7"]).sum() == 3 * 128
+    for name, values in choose(page, low=0, high=0, montage="recorded").items():
+        np.testing.assert_allclose(values, part[name], atol=0.011)
+    for name, values in choose(page, montage="average").items():
+        np.testing.assert_allclose(values, part[name] - np.mean(list(part.values()), axis=0), atol=0.03)
+    traces = choose(page, montage="bipolar", sensitivity=2000)
+    for name, values in traces.items():
+        np.testing.assert_allclose(values, part[name.split("-")[0]] - part[name.split("-")[1]], atol=0.03)
+    first, second, third = (np.array(path) for path in page.evaluate(f"paths.slice(-{len(traces)})")[:3])
+    values = traces["F7-T7"][np.isfinite(traces["F7-T7"])]
+    gap = third[:, 1].mean() - second[:, 1].mean()
+    np.testing.assert_allclose((second[:, 1] - second[:, 1].mean()) / gap * 2000, values - values.mean(), atol=0.01)
+    assert len(first) == 7 * 128
+
+
+@pytest.mark.parametrize(("low", "high", "notch"), [(1, 45, 50), (0.3, 15, 60), (5, 30, 0)])
+def test_the_filters_are_scipys(browser, report, low, high, notch):
+    page, samples = opened(browser, report[0]), report[1]["O1"]
+    choose(page, montage="recorded", low=low, high=high, notch=notch)
+    after(page, lambda: page.keyboard.press("ArrowRight"))
+    _, traces = after(page, lambda: page.keyboard.press("ArrowRight"))
+    expected = samples[: 30 * 128] - samples[0]
+    filters = [signal.butter(1, low, "highpass", fs=128), signal.butter(2, high, fs=128)]
+    for b, a in filters + [signal.iirnotch(notch or 1, 20, fs=128)] * bool(notch):
+        expected = signal.lfilter(b, a, expected)
+    np.testing.assert_allclose(traces["O1"], expected[20 * 128 :], atol=0.03)
+
+
+def test_jumping_measuring_and_choosing_an_edge_on_a_phone(browser, report, tmp_path):
+    page = opened(browser, report[0], viewport={"width": 360, "height": 740}, has_touch=True)
+    assert after(page, lambda: page.keyboard.press("n"))[0] in range(46, 54)
+    canvas = page.locator("#viewer-traces")
+
+    def swipe():
+        for kind, x in (("pointerdown", 100), ("pointerup", 300)):
+            canvas.dispatch_event(kind, {"clientX": x, "pointerType": "touch"})
+
+    start, traces = after(page, swipe)
+    assert start in range(36, 44)
+    for x in (200, 230):
+        canvas.tap(position={"x": x, "y": 62})
+    readings = re.findall(r"(\S+) 0:([\d.]+) (\S+) µV", page.inner_text("#viewer-reading"))
+    for name, time, value in readings:
+        assert float(value) == pytest.approx(traces[name][round((float(time) - start) * 128)], abs=0.06)
+    assert (len(readings), "Δ" in page.inner_text("#viewer-reading")) == (2, True)
+    epoch = min(classify(tmp_path / "a.edf").epochs, key=lambda own: abs(own["start"] + 2.5 - float(readings[1][1])))
+    expect(page.locator("#viewer-score")).to_contain_text(f"{epoch['probabilities']['epilepsy']:.2f}")
+    assert page.locator("#viewer-edges path").count() == 10
+    _, traces = after(page, lambda: page.locator("#viewer-pairs button").first.click())
+    assert {epoch["edges"][0]["a"], epoch["edges"][0]["b"]} <= set(traces)
+    expect(page.locator("[aria-pressed=true]")).to_have_text("{a} ~ {b}".format(**epoch["edges"][0]))
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_printing_can_hold_every_page_and_each_sheet_has_the_code(browser, report):
+    import pypdf
+
+    page = opened(browser, report[0])
+    page.click("#viewer-print-all")
+    page.wait_for_function("() => window.printed")
+    page.pdf(path=report[0].with_suffix(".pdf"), prefer_css_page_size=True)
+    sheets = pypdf.PdfReader(report[0].with_suffix(".pdf")).pages
+    assert sum(len(sheet.images) for sheet in sheets) == 9
+    assert all("a.edf" in sheet.extract_text() for sheet in sheets)
+
+
+def rendered(recording):
+    results = analyse(recording, [load_model("screening"), load_model("seizure")], skip_unfit=True)
+    return render_report(Person("synthetic"), recording, results, "en")
+
+
+@pytest.mark.parametrize("rate", [128, 256, 500])
+def test_five_noisy_minutes_stay_under_two_megabytes(rate):
+    labels = sorted({name for pair in LONGITUDINAL_PAIRS for name in pair.split("-")} | set(EPOC))
+    head = signal.resample(np.resize(with_spike_waves(epoc(300), 100, 130), (len(labels), 38400)), 300 * rate, axis=1)
+    html = rendered(array_recording(head + 8 * coloured(len(labels), 300 * rate / 128, 0.4), layout(labels, rate)))
+    assert (len(html.encode()) < 2_000_000, '"left_out":[]' in html) == (True, True)
+
+
+def test_a_long_recording_keeps_its_event_and_says_what_is_left_out(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(content, "MAX_BYTES", 400_000)
+    (tmp_path / "r.html").write_text(rendered(array_recording(with_spike_waves(epoc(600), 500, 530), layout())))
+    page = opened(browser, tmp_path / "r.html")
+    assert "only in the full recording: 0:" in page.inner_text("body")
+    start, traces = after(page, lambda: page.locator("a[data-time]").first.click())
+    assert (start in range(494, 502), np.isfinite(traces["F7-T7"]).all()) == (True, True)
+    after(page, lambda: page.locator("#viewer-overview").click())
+    expect(page.locator("#viewer-status")).to_have_text(words("en")["viewer_absent"])
