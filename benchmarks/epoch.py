@@ -19,11 +19,11 @@ from edge_export.export import export_model
 from edge_runtime.analysis.model import BUNDLED, Model, load_model
 from edge_runtime.analysis.pipeline import Analysis
 from edge_runtime.analysis.results import analyse
-from edge_runtime.cli.doctor import epoch_times
+from edge_runtime.analysis.timing import epoch_times
 from edge_runtime.readers.formats import open_recording, recordings_in
 from edge_runtime.signal import synthetic
 from edge_runtime.signal.chunks import Chunk
-from edge_train.checkpoint import load_checkpoint
+from edge_train.networks.checkpoint import load_checkpoint
 
 EPOCHS, ROUNDS = 200, 5
 

@@ -26,7 +26,8 @@ record() { # a code
     number=$(edge-eeg exams start --subject "$1" --seconds 66 | grep -o '[0-9]*')
     within 300 test -f "/var/lib/edge-eeg/exam-$(printf %06d "$number").edf"
     wait
-    edge-eeg exams | grep "$1.*completed.*-like"
+    edge-eeg exams
+    edge-eeg exams | grep "$1.*completed.*no-seizure-found" >/dev/null
 }
 fingerprint() { edge-eeg exams --json | grep '"OLD-1"'; sha256sum /var/lib/edge-eeg/exam-000002.edf; }
 

@@ -73,6 +73,7 @@ timeout 3000 qemu-system-aarch64 -M virt -cpu cortex-a72 -m 1536 -nic none -nogr
     -kernel "$work"/kernel/boot/vmlinuz-* -initrd "$work/initrd.img" -append "console=ttyAMA0 quiet rw panic=0" \
     -drive "file=$work/disk,format=raw,if=none,id=disk,cache=unsafe" -device virtio-blk-device,drive=disk </dev/null |
     tee "$work/console"
-grep -q "PROOF: asked the page to shut down" "$work/console" && grep -q "reboot: Power down" "$work/console" &&
-    ! grep -q "PROOF FAILED" "$work/console"
+if grep -q "PROOF FAILED" "$work/console"; then exit 1; fi
+grep -q "PROOF: asked the page to shut down" "$work/console"
+grep -q "reboot: Power down" "$work/console"
 echo "== Proven"

@@ -15,8 +15,9 @@ import orjson
 from edge_runtime.analysis.model import BUNDLED, Model, load_model
 from edge_runtime.analysis.pipeline import NOTICE, Json
 from edge_runtime.analysis.results import Result, analyse
+from edge_runtime.arguments import Command, positive
 from edge_runtime.cli import tables
-from edge_runtime.cli.parsing import Command, add_table_options, cause, expand_folders, open_named, positive, printable
+from edge_runtime.cli.parsing import add_table_options, cause, expand_folders, open_named, printable
 from edge_runtime.cli.progress import Progress
 from edge_runtime.cli.result_text import result_lines
 from edge_runtime.errors import InputError

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from edge_runtime.analysis.model import BUNDLED, load_model
 from edge_runtime.analysis.results import analyse
+from edge_runtime.arguments import Command, positive
 from edge_runtime.cli.live_output import Console, serve
-from edge_runtime.cli.parsing import Command, positive
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config, PageConfig
 from edge_runtime.live.exams.edf_writer import write_edf

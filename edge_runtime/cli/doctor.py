@@ -13,17 +13,16 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from edge_runtime import __version__
-from edge_runtime.analysis.model import BUNDLED, Model, load_model
-from edge_runtime.analysis.pipeline import Analysis
-from edge_runtime.cli.parsing import Command, printable
+from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.analysis.timing import epoch_times
+from edge_runtime.arguments import Command
+from edge_runtime.cli.parsing import printable
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config
 from edge_runtime.live.exams import database
 from edge_runtime.live.lsl import load_lsl, peers_config
 from edge_runtime.live.stream.discovery import Finder
-from edge_runtime.signal import synthetic
-from edge_runtime.signal.chunks import Chunk
 from edge_runtime.web.address import page_address, qr_code
 
 _LOW_DISK_BYTES = 1 << 30
@@ -112,19 +111,6 @@ def _models(config: Config, speed: bool) -> Iterator[Check]:
                 if share < 0.25
                 else Check("speed", "warning", found, "Check cooling and power.")
             )
-
-
-def epoch_times(model: Model, epochs: int) -> list[float]:
-    """Seconds from each epoch's last samples to its explanation, one epoch at a time as when live."""
-    analysis, signal = Analysis(model, synthetic.LAYOUT), model.spec.signal
-    step = round(signal.step_seconds * synthetic.LAYOUT.rate)
-    microvolts = synthetic.resting(epochs * signal.step_seconds + signal.epoch_seconds + 2)
-    whole, times = Chunk(0, microvolts, np.zeros(microvolts.shape, np.uint8)), []
-    for first in range(0, whole.end, step):
-        began = time.perf_counter()
-        if [epoch for scored in analysis.push(whole.between(first, first + step)) for epoch in analysis.epochs(scored)]:
-            times.append(time.perf_counter() - began)
-    return times
 
 
 def _disk(config: Config) -> Check:

@@ -6,8 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from edge_runtime.analysis.pipeline import Json
+from edge_runtime.arguments import Command, positive
 from edge_runtime.cli import stored_exams
-from edge_runtime.cli.parsing import Command, positive, printable
+from edge_runtime.cli.parsing import printable
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams.record import DETAILS, DIAGNOSES, SEXES

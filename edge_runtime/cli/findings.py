@@ -6,7 +6,8 @@ import logging
 import math
 
 from edge_runtime.analysis.pipeline import NOTICE
-from edge_runtime.cli.parsing import Command, add_table_options, cause, expand_folders, open_named, printable
+from edge_runtime.arguments import Command
+from edge_runtime.cli.parsing import add_table_options, cause, expand_folders, open_named, printable
 from edge_runtime.errors import InputError
 from edge_runtime.findings.eyes import CLOSED, OPEN
 from edge_runtime.findings.measure import Findings, measure

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from edge_runtime.arguments import Command
 from edge_runtime.arrays import Floats
-from edge_runtime.cli.parsing import Command, add_table_options, cause, open_named, printable
+from edge_runtime.cli.parsing import add_table_options, cause, open_named, printable
 from edge_runtime.cli.progress import Progress
 from edge_runtime.errors import InputError
 from edge_runtime.readers.recording import Recording

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from edge_runtime import __version__
-from edge_runtime.cli.parsing import Command, cause, printable
+from edge_runtime.arguments import Command
+from edge_runtime.cli.parsing import cause, printable
 from edge_runtime.errors import InputError
 
 _Configure = Callable[[argparse.ArgumentParser], Command]

@@ -6,9 +6,10 @@ from dataclasses import asdict
 
 from edge_runtime.analysis.model import BUNDLED, load_model
 from edge_runtime.analysis.pipeline import NOTICE
-from edge_runtime.cli.card_text import card_lines
-from edge_runtime.cli.parsing import Command, printable
+from edge_runtime.arguments import Command
+from edge_runtime.cli.parsing import printable
 from edge_runtime.errors import InputError
+from edge_runtime.report.card_text import card_lines
 
 
 def configure(parser: argparse.ArgumentParser) -> Command:

@@ -2,25 +2,14 @@
 
 import argparse
 import logging
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edge_runtime.arguments import positive
+
 if TYPE_CHECKING:
     from edge_runtime.readers.recording import Recording
-
-Command = Callable[[argparse.Namespace], int]
-
-
-def positive(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
-    return value
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,8 @@ import signal
 import sys
 import threading
 
-from edge_runtime.cli.parsing import Command, add_table_options, cause, open_named, positive, printable
+from edge_runtime.arguments import Command, positive
+from edge_runtime.cli.parsing import add_table_options, cause, open_named, printable
 from edge_runtime.errors import InputError
 from edge_runtime.live.lsl import load_lsl
 from edge_runtime.live.stream.replay import STREAM_NAME, Player

@@ -6,8 +6,8 @@ import os
 from dataclasses import replace
 
 from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.arguments import Command, positive
 from edge_runtime.cli.live_output import Console, serve
-from edge_runtime.cli.parsing import Command, positive
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.live.lsl import load_lsl
 from edge_runtime.live.service.loop import Service

@@ -11,7 +11,8 @@ from pathlib import Path
 from edge_runtime.analysis.model import Model, load_model
 from edge_runtime.analysis.pipeline import NOTICE
 from edge_runtime.analysis.results import screening_probability
-from edge_runtime.cli.parsing import Command, cause, positive, printable
+from edge_runtime.arguments import Command, positive
+from edge_runtime.cli.parsing import cause, printable
 from edge_runtime.cli.progress import Progress
 from edge_runtime.cli.settings import add_settings, read_settings
 from edge_runtime.datasets.discover import discover

@@ -7,6 +7,7 @@ from pathlib import Path
 from edge_runtime.datasets import chbmit, siena
 from edge_runtime.datasets.example import Example, Seizure, number, read_rows
 from edge_runtime.errors import InputError
+from edge_runtime.readers.formats import files_below
 
 _CREDITS = {"chbmit": chbmit.CREDIT, "siena": siena.CREDIT}
 _GROUPS = {"control": 0, "epilepsy": 1}
@@ -18,7 +19,7 @@ def load(root: Path) -> list[Example]:
     sites = {row["participant_id"]: row.get("site", "") for row in people}
     labels = {row["participant_id"]: _GROUPS.get(row.get("group", "").lower()) for row in people}
     examples = []
-    for path in sorted(root.glob("sub-*/**/*_eeg.[eb]df")):
+    for path in (path for own in sorted(root.glob("sub-*")) for path in files_below(own, "*_eeg.[eb]df")):
         subject = path.relative_to(root).parts[0]
         events = path.with_name(path.name[: -len("eeg.edf")] + "events.tsv")
         site = sites.get(subject, "")

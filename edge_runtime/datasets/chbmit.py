@@ -5,6 +5,7 @@ from pathlib import Path
 
 from edge_runtime.datasets.example import Example, Seizure, read_text
 from edge_runtime.errors import InputError
+from edge_runtime.readers.formats import files_below
 
 CREDIT = "CHB-MIT Scalp EEG Database (Shoeb 2009), PhysioNet, ODC-By 1.0."
 _DAY = 86400
@@ -16,7 +17,7 @@ def person_of(case: str) -> str:
 
 
 def load(root: Path) -> list[Example]:
-    return [example for path in sorted(root.rglob("chb*-summary.txt")) for example in read_summary(path)]
+    return [example for path in files_below(root, "chb*-summary.txt") for example in read_summary(path)]
 
 
 def read_summary(path: Path) -> list[Example]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from edge_runtime.datasets.example import Example, Seizure, read_text
 from edge_runtime.errors import InputError
 from edge_runtime.readers.edf.header import read_header
+from edge_runtime.readers.formats import files_below
 
 CREDIT = "Siena Scalp EEG Database (Detti 2020), PhysioNet, CC BY 4.0."
 _DAY = 86400
@@ -16,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def load(root: Path) -> list[Example]:
-    return [example for path in sorted(root.rglob("Seizures-list-*.txt")) for example in read_list(path)]
+    return [example for path in files_below(root, "Seizures-list-*.txt") for example in read_list(path)]
 
 
 def read_list(path: Path) -> list[Example]:

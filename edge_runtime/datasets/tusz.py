@@ -4,6 +4,7 @@ from pathlib import Path
 
 from edge_runtime.datasets.example import Example, Seizure, number, read_rows, read_text
 from edge_runtime.errors import InputError
+from edge_runtime.readers.formats import files_below
 
 CREDIT = "TUH EEG Seizure Corpus (Shah et al. 2018), under its data agreement."
 _SUFFIXES = (".tse", ".csv", ".csv_bi", ".tse_bi")  # those that name the type come first
@@ -11,7 +12,7 @@ _SUFFIXES = (".tse", ".csv", ".csv_bi", ".tse_bi")  # those that name the type c
 
 def load(root: Path) -> list[Example]:
     examples = []
-    for path in sorted(root.rglob("*_s[0-9]*_t[0-9]*.edf")):
+    for path in files_below(root, "*_s[0-9]*_t[0-9]*.edf"):
         notes = next((path.with_suffix(suffix) for suffix in _SUFFIXES if path.with_suffix(suffix).is_file()), None)
         if notes is None:
             raise InputError(f"{path}: it has no {', '.join(_SUFFIXES)} file beside it; add one")

@@ -8,13 +8,14 @@ import re
 from pathlib import Path
 
 from edge_runtime.datasets.example import REST, Example, class_of, read_rows
+from edge_runtime.readers.formats import files_below
 
 CREDIT = (
     "Recorded and labelled by van Hees, van Diessen, Sinke, Buitenhuis, van der Maas, Ridder and Otte "
     "(bioRxiv 324954); Zenodo record 1252141, CC BY 4.0."
 )
 _SITES = {"metadata_guineabissau.csv": "guinea-bissau", "metadata_nigeria.csv": "nigeria"}
-_EXCLUDED = re.compile(r"exclu|not? (be )?used?\b|unusable|remove", re.IGNORECASE)
+_EXCLUDED = re.compile(r"exclu|not? (be )?used?\b|unusable|remov|delet", re.IGNORECASE)
 log = logging.getLogger(__name__)
 
 
@@ -25,7 +26,7 @@ def load(root: Path) -> list[Example]:
             folder = "eegs_" + site
             files = {
                 path.name: path
-                for path in table.parent.rglob("signal-*.csv*")
+                for path in files_below(table.parent, "signal-*.csv*")
                 if path.parent.name.lower() == folder and "__MACOSX" not in path.parts
             }
             rows = read_rows(table, ("subject.id", "group"))

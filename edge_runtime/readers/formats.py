@@ -103,7 +103,7 @@ def recordings_in(folder: Path) -> list[Path]:
     )
 
 
-def files_below(folder: Path) -> list[Path]:
+def files_below(folder: Path, pattern: str = "*") -> list[Path]:
     """Through symbolic links too, as a shortcut on Drive is one, but into no folder twice."""
     seen, found = set(), []
     for parent, folders, names in os.walk(folder, followlinks=True):
@@ -112,5 +112,5 @@ def files_below(folder: Path) -> list[Path]:
             folders.clear()
         else:
             seen.add(real)
-            found += [path for name in names if (path := Path(parent, name)).is_file()]
+            found += [path for name in names if (path := Path(parent, name)).match(pattern) and path.is_file()]
     return sorted(found)

@@ -22,10 +22,13 @@ def katz(epochs: Epochs) -> Floats:
     return np.asarray(steps / np.maximum(steps + np.log10(extent / length), 0.1))[..., None]
 
 
+def bands(epochs: Epochs) -> Floats:
+    """The mean square in each band of `BANDS_HZ`."""
+    return np.stack([epochs.power[..., epochs.bins(*band)].sum(axis=-1) for band in BANDS_HZ.values()], axis=-1)
+
+
 def log_bands(epochs: Epochs) -> Floats:
-    """Natural logarithm of the mean square in each band of `BANDS_HZ`."""
-    energies = [epochs.power[..., epochs.bins(*band)].sum(axis=-1) for band in BANDS_HZ.values()]
-    return np.asarray(np.log(np.stack(energies, axis=-1) + _FLOOR))
+    return np.asarray(np.log(bands(epochs) + _FLOOR))
 
 
 def log_psd(epochs: Epochs) -> Floats:
@@ -58,6 +61,7 @@ def snapshots(epochs: Epochs) -> Floats:
 
 NODE_FEATURES: dict[str, Callable[[Epochs], Floats]] = {
     "katz": katz,
+    "bands": bands,
     "log_bands": log_bands,
     "psd": log_psd,
     "fft": log_fft,

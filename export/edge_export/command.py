@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from edge_export.export import export_model
-from edge_runtime.cli.parsing import Command
-from edge_train.checkpoint import load_checkpoint
+from edge_runtime.arguments import Command
+from edge_train.networks.checkpoint import load_checkpoint
 
 
 def export(parser: argparse.ArgumentParser) -> Command:

@@ -13,7 +13,7 @@ from edge_export.parity import TOLERANCE, largest_errors, probe_inputs
 from edge_runtime.analysis.model import INPUTS, OUTPUTS, Model
 from edge_runtime.analysis.spec import METADATA_KEY
 from edge_runtime.errors import InputError
-from edge_train.checkpoint import Checkpoint
+from edge_train.networks.checkpoint import Checkpoint
 
 _OPSET = 17
 _NODE_AXES = {"node_features": (1,), "edge_features": (1, 2), "mask": (1, 2), "edges": (1, 2), "nodes": (1,)}

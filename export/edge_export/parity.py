@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 
 from edge_runtime.analysis.model import OUTPUTS, Model
-from edge_train.checkpoint import Checkpoint
 from edge_train.networks.base import Inputs
+from edge_train.networks.checkpoint import Checkpoint
 from edge_train.networks.registry import Ensemble, average, contrast, grad_cam
 
 TOLERANCE = 1e-4

@@ -10,11 +10,11 @@ from edge_runtime.analysis.spec import TASK_CLASSES
 from edge_runtime.signal.electrodes import EPOC, LONGITUDINAL_PAIRS
 from edge_runtime.signal.synthetic import with_spike_waves
 from edge_train import workbench
+from edge_train.evaluation.study import open_study
+from edge_train.fitting.predict import predict
 from edge_train.networks import gatv2
+from edge_train.networks.presets import PRESETS, choose_recipe
 from edge_train.networks.registry import NETWORKS
-from edge_train.predict import predict
-from edge_train.presets import PRESETS, choose_recipe
-from edge_train.study import open_study
 from makers import epoc, with_rhythm, write_epoc, write_manifest
 
 QUICK = ["steps=40", "batch=16", "learning_rate=0.01"]

@@ -8,7 +8,7 @@ from edge_runtime.datasets import bids, chbmit, siena, tusz
 from edge_runtime.datasets.discover import discover
 from edge_runtime.datasets.example import Example, Seizure
 from edge_runtime.signal.electrodes import EPOC
-from edge_train.labels import DROPPED, window_labels
+from edge_train.datasets.labels import DROPPED, window_labels
 from makers import epoc, table_text, write_epoc, write_manifest
 
 

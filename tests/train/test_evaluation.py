@@ -11,15 +11,16 @@ from edge_runtime import InputError
 from edge_runtime.datasets.example import SEMI_SYNTHETIC
 from edge_runtime.signal.frontend import Frontend, SignalSpec
 from edge_runtime.validation.metrics import auroc, auroc_interval
-from edge_train import metrics, workbench
 from edge_train import study as study_module
-from edge_train.checkpoint import load_checkpoint
-from edge_train.folds import held_out_units
+from edge_train import workbench
+from edge_train.datasets.folds import held_out_units
+from edge_train.evaluation import metrics
+from edge_train.evaluation.study import open_study
 from edge_train.networks.base import Shape
+from edge_train.networks.checkpoint import load_checkpoint
 from edge_train.networks.forest import Forest
 from edge_train.networks.lstm_gat import LstmGAT
-from edge_train.presets import PRESETS, choose_recipe
-from edge_train.study import open_study
+from edge_train.networks.presets import PRESETS, choose_recipe
 from makers import chunk, epoc, layout, screening_cohort
 
 RANDOM = np.random.default_rng(0)

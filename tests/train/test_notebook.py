@@ -1,4 +1,8 @@
+import importlib.util
 import shutil
+import subprocess
+from contextlib import nullcontext
+from importlib.metadata import version
 from pathlib import Path
 
 import nbformat
@@ -30,3 +34,20 @@ def test_the_notebook_runs_on_a_small_subset(data, tmp_path, model, task):
     assert load_model(tmp_path / f"runs/{model}.onnx").spec.task == task
     pictures = [out for cell in notebook.cells for out in cell.get("outputs", ()) if "image/png" in out.get("data", ())]
     assert len(pictures) == 2
+
+
+@pytest.mark.parametrize("conflict", [False, True])
+def test_the_install_keeps_loaded_packages_or_asks_for_a_restart(monkeypatch, conflict):
+    (cell,) = [cell for cell in nbformat.read(NOTEBOOK, 4).cells if '"install"' in cell.source]
+    pins = []
+
+    def pip(command, check=False):
+        pins.append(Path(command[-1]).read_text().split() if "--constraint" in command else None)
+        return subprocess.CompletedProcess(command, conflict and not check)
+
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(subprocess, "run", pip)
+    with pytest.raises(SystemExit, match="Restart") if conflict else nullcontext():
+        exec(cell.source, {"SOURCE": "edge_eeg.whl", "USE_DRIVE": False})
+    assert {f"{name}=={version(name)}" for name in ("protobuf", "numpy", "torch")} <= set(pins[0])
+    assert len(pins) == 1 + conflict

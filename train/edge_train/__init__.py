@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. Submodules are internal and may change.
 """
 
-from edge_train.checkpoint import load_checkpoint, save_checkpoint
-from edge_train.fetching import fetch_record
-from edge_train.presets import choose_recipe
-from edge_train.study import open_study
+from edge_train.datasets.fetching import fetch_record
+from edge_train.evaluation.study import open_study
+from edge_train.networks.checkpoint import load_checkpoint, save_checkpoint
+from edge_train.networks.presets import choose_recipe
 from edge_train.workbench import evaluate, explain, train
 
 __all__ = [

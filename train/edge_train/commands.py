@@ -9,16 +9,16 @@ from pathlib import Path
 
 from edge_runtime.analysis.model import load_model
 from edge_runtime.analysis.spec import TASK_CLASSES
-from edge_runtime.cli.card_text import evaluation_lines, explanation_lines, other_lab_lines
-from edge_runtime.cli.parsing import Command, positive
+from edge_runtime.arguments import Command, positive
 from edge_runtime.errors import InputError
+from edge_runtime.report.card_text import evaluation_lines, explanation_lines, other_lab_lines
 from edge_train import workbench
-from edge_train.checkpoint import save_checkpoint
-from edge_train.fetching import RECORD_URL, fetch_record
-from edge_train.folds import SCHEMES
-from edge_train.other_labs import other_lab_figures
-from edge_train.presets import DEFAULT_PRESETS, PRESETS, choose_recipe
-from edge_train.study import Study, open_study
+from edge_train.datasets.fetching import RECORD_URL, fetch_record
+from edge_train.datasets.folds import SCHEMES
+from edge_train.evaluation.other_labs import other_lab_figures
+from edge_train.evaluation.study import Study, open_study
+from edge_train.networks.checkpoint import save_checkpoint
+from edge_train.networks.presets import DEFAULT_PRESETS, PRESETS, choose_recipe
 
 _MAX_CANDIDATES = 256
 _BUNDLED_TASKS = ("screening", "seizure")

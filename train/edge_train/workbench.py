@@ -9,24 +9,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge_runtime.analysis.spec import EVENT_TASKS
-from edge_runtime.cli.card_text import evaluation_lines
 from edge_runtime.datasets.discover import discover
 from edge_runtime.datasets.example import CLINICAL
 from edge_runtime.errors import InputError
+from edge_runtime.report.card_text import evaluation_lines
 from edge_runtime.signal.electrodes import EPOC_PAIRS
-from edge_train import plots
-from edge_train.audit import audit
-from edge_train.card import build_card
-from edge_train.checkpoint import Checkpoint
-from edge_train.cohort import cohort_figures, mean_maps
-from edge_train.detection import detection_figures, left_out_figures, outside_figures, stress_figures
-from edge_train.faithfulness import explained_cases, faithfulness
-from edge_train.metrics import delong
-from edge_train.other_labs import other_lab_figures
-from edge_train.recipe import Recipe
-from edge_train.robustness import robustness
-from edge_train.scoring import Table, figures, score_table
-from edge_train.study import Study
+from edge_train.evaluation import plots
+from edge_train.evaluation.audit import audit
+from edge_train.evaluation.card import build_card
+from edge_train.evaluation.cohort import cohort_figures, mean_maps
+from edge_train.evaluation.detection import detection_figures, left_out_figures, outside_figures, stress_figures
+from edge_train.evaluation.faithfulness import explained_cases, faithfulness
+from edge_train.evaluation.metrics import delong
+from edge_train.evaluation.other_labs import other_lab_figures
+from edge_train.evaluation.robustness import robustness
+from edge_train.evaluation.scoring import Table, figures, score_table
+from edge_train.evaluation.study import Study
+from edge_train.networks.checkpoint import Checkpoint
+from edge_train.networks.recipe import Recipe
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Join folders into one data set, and make semi-synthetic and perturbed recordings from it."""
+"""Getting, joining, labelling and splitting recordings, and the synthetic changes made to them."""

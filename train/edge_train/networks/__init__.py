@@ -1,1 +1,1 @@
-"""One file a network, all behind `base.Network`. `registry.NETWORKS` lists them."""
+"""One file a network, the recipes that configure them, and the checkpoint that holds them."""

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from edge_runtime.signal.features import SNAPSHOT_BINS
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 Inputs = tuple[Tensor, Tensor, Tensor]  # node features, edge features, mask
 Encoding = tuple[Tensor, Tensor | None]  # batch x nodes x width, and the edge strengths if any

@@ -5,7 +5,7 @@ from itertools import pairwise
 from torch import Tensor, nn
 
 from edge_train.networks.base import Encoding, Head, Network, Shape
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class CNN(Network):

@@ -9,15 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from edge_runtime.signal.features import SNAPSHOT_BINS
-from edge_train.networks.base import Encoding, Head, Shape, identity, sound_nodes
-from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution
+from edge_train.networks.base import Encoding, Head, Shape
+from edge_train.networks.gcn import GraphConvolution
 from edge_train.networks.lstm_gcn import last_state
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
+from edge_train.networks.snapshots import SnapshotNetwork
 
 
-class EvoBrain(ConvolutionalNetwork):
-    any_montage = True
-
+class EvoBrain(SnapshotNetwork):
     def __init__(self, shape: Shape, recipe: Recipe) -> None:
         super().__init__(shape, recipe)
         self.node_gru = nn.GRU(SNAPSHOT_BINS, recipe.hidden, 2)
@@ -29,30 +28,8 @@ class EvoBrain(ConvolutionalNetwork):
         if self.extra_width:
             self.join = nn.Sequential(nn.Linear(recipe.hidden + self.extra_width, recipe.hidden), nn.ReLU())
 
-    def snapshot_graphs(self, edges: Tensor, mask: Tensor) -> Tensor:
-        """Keep each node's strongest neighbours in each snapshot."""
-        edges = edges * (mask * (1 - identity(mask)))[..., None]
-        if self.recipe.static_graph:
-            edges = edges.mean(-1, keepdim=True).expand_as(edges)
-        # Padded, so that a montage may have fewer nodes than `neighbours`.
-        padded = nn.functional.pad(edges, (0, 0, 0, self.recipe.neighbours))
-        weakest = padded.topk(self.recipe.neighbours, dim=2).values[:, :, -1:]
-        return edges * (edges >= weakest).to(edges.dtype)
-
-    def fit_scaler(self, nodes: Tensor, edges: Tensor, mask: Tensor) -> None:
-        super().fit_scaler(self.levelled(nodes, mask), edges, mask)
-
-    def levelled(self, nodes: Tensor, mask: Tensor) -> Tensor:
-        """The log spectra less their mean over the sound nodes, where the recipe asks for that."""
-        if not self.recipe.level_free:
-            return nodes
-        width, sound = self.shape.node_width - self.extra_width, sound_nodes(mask)
-        level = (nodes[..., :width].mean(-1, keepdim=True) * sound).sum(1, keepdim=True)
-        level = level / sound.sum(1, keepdim=True).clamp(min=1)
-        return torch.cat([nodes[..., :width] - level, nodes[..., width:]], -1)
-
     def convolve(self, nodes: Tensor, edges: Tensor, mask: Tensor, reference: bool) -> Encoding:
-        spectra, extra = self.split_snapshots(self.scaled_nodes(self.levelled(nodes, mask), mask))
+        spectra, extra = self.spectra(nodes, mask)
         hidden = last_state(self.node_gru, spectra)
         if self.join is not None:
             hidden = self.join(torch.cat([hidden, extra], -1))

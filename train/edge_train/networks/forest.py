@@ -8,7 +8,7 @@ from sklearn.ensemble import RandomForestClassifier
 from torch import Tensor
 
 from edge_train.networks.base import Encoding, Estimator, Head, Inputs, Shape
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 _LEAVES = 128
 

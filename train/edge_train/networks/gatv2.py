@@ -12,7 +12,7 @@ from torch.nn import functional
 from torch_geometric.nn import GATv2Conv
 
 from edge_train.networks.base import Encoding, Head, Network, Shape
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 Layer = Callable[[GATv2Conv, Tensor, Tensor, Tensor], tuple[Tensor, Tensor]]
 

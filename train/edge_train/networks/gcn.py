@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import GCNConv
 
 from edge_train.networks.base import Encoding, Head, Network, Shape, normalised, thresholded
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class GraphConvolution(nn.Module):

@@ -13,7 +13,7 @@ from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_train.networks.base import Encoding, Head, Network, Shape, identity, normalised, thresholded
 from edge_train.networks.gcn import GraphConvolution
 from edge_train.networks.lstm_gcn import last_state
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 _GRAPHS, _COMPONENTS, _LATENT = 3, 3, 8
 _TEMPERATURE = 0.5

@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from torch import Tensor
 
 from edge_train.networks.base import Encoding, Estimator, Head, Inputs, Shape
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class Logistic(Estimator):

@@ -7,7 +7,7 @@ from torch_geometric.nn import GATConv
 
 from edge_train.networks.base import Encoding, Head, Network, Shape, identity, thresholded
 from edge_train.networks.lstm_gcn import last_state
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class LstmGAT(Network):

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from edge_train.networks.base import Encoding, Head, Shape, thresholded
 from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 def last_state(recurrent: nn.RNNBase, steps: Tensor) -> Tensor:

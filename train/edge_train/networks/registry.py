@@ -7,13 +7,19 @@ import torch
 from torch import Tensor, nn
 
 from edge_train.networks import (
+    biot,
     cnn,
+    cnn_lstm,
+    dcrnn,
     evobrain,
+    evobrain_orders,
+    evolvegcn,
     fcn,
     forest,
     gatv2,
     gcn,
     ggn,
+    graphs4mer,
     logistic,
     lstm,
     lstm_gat,
@@ -37,6 +43,13 @@ NETWORKS: dict[str, type[Network]] = {
     "lstm": lstm.LSTM,
     "evobrain": evobrain.EvoBrain,
     "ggn": ggn.GGN,
+    "time-and-graph": evobrain_orders.TimeAndGraph,
+    "graph-then-time": evobrain_orders.GraphThenTime,
+    "dcrnn": dcrnn.DCRNN,
+    "evolvegcn": evolvegcn.EvolveGCN,
+    "graphs4mer": graphs4mer.GraphS4mer,
+    "biot": biot.BIOT,
+    "cnn-lstm": cnn_lstm.CnnLstm,
 }
 
 

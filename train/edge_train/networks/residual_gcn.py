@@ -5,7 +5,7 @@ from torch.nn.functional import leaky_relu
 
 from edge_train.networks.base import Encoding, Head, Shape, thresholded
 from edge_train.networks.gcn import ConvolutionalNetwork, GraphConvolution, NodeNorm
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class ResidualGCN(ConvolutionalNetwork):

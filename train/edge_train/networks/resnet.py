@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 from edge_train.networks.base import Encoding, Head, Network, Shape
 from edge_train.networks.fcn import convolution
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 class ResNet(Network):

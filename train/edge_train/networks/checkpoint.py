@@ -10,10 +10,10 @@ from safetensors.torch import save
 
 from edge_runtime.analysis.spec import MODEL_FORMAT, ModelSpec, from_plain, parse_spec
 from edge_runtime.errors import InputError
-from edge_train.cache import feature_widths
+from edge_train.features.cache import feature_widths
 from edge_train.networks.base import Network, Shape
+from edge_train.networks.recipe import Recipe
 from edge_train.networks.registry import NETWORKS, Ensemble
-from edge_train.recipe import Recipe
 
 CHECKPOINT_FORMAT = "2"  # adds keys to the recipe and the spec of format 1
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_runtime.datasets import zenodo
 from edge_runtime.datasets.example import CLINICAL, SEMI_SYNTHETIC, Example
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 
 def build_card(examples: Sequence[Example], task: str, recipe: Recipe, seed: int) -> dict[str, Any]:

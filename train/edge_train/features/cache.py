@@ -20,7 +20,7 @@ from edge_runtime.signal.filtering import RATE_HZ, Epochs
 from edge_runtime.signal.frontend import PROFILE, Frontend, SignalSpec
 from edge_runtime.signal.graphs import EDGE_FEATURES
 from edge_runtime.signal.quality import Fault
-from edge_train.datasets import artifacts, perturb, splice
+from edge_train.datasets import perturb, splice
 
 
 @dataclass(frozen=True)
@@ -144,16 +144,15 @@ def _key(example: Example, spec: SignalSpec) -> str:
             example.background_rate,
             example.perturbation,
             asdict(spec),
-            _code_digest(),
+            code_digest(),
         ]
     )
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @cache
-def _code_digest() -> str:
-    """Any change to the signal path invalidates the cache, so training never sees stale features."""
-    runtime = Path(edge_runtime.__file__).parent
-    sources = [*sorted(runtime.glob("signal/*.py")), *sorted(runtime.glob("readers/**/*.py"))]
-    sources += [Path(splice.__file__), Path(perturb.__file__), Path(artifacts.__file__)]
+def code_digest() -> str:
+    """Of every source file of the runtime and of training, so that no cache outlives the code that filled it."""
+    packages = Path(edge_runtime.__file__).parent, Path(__file__).parents[1]
+    sources = [path for package in packages for path in sorted(package.rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -5,9 +5,9 @@ from typing import Any
 
 from edge_runtime.analysis.verdict import INCONCLUSIVE
 from edge_train.datasets.perturb import STRESSES
-from edge_train.predict import Prediction
-from edge_train.scoring import score_table, table_auroc
-from edge_train.study import Fold, Study
+from edge_train.evaluation.scoring import score_table, table_auroc
+from edge_train.evaluation.study import Fold, Study
+from edge_train.fitting.predict import Prediction
 
 
 def robustness(study: Study, folds: Sequence[Fold], clean: Sequence[Prediction]) -> dict[str, Any]:

@@ -13,12 +13,12 @@ from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import EPOC, EPOC_PAIRS
 from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_runtime.signal.frontend import SignalSpec
-from edge_train.cache import feature_widths
-from edge_train.corpus import Item
 from edge_train.datasets.artifacts import MIXED
-from edge_train.labels import DROPPED
+from edge_train.datasets.labels import DROPPED
+from edge_train.features.cache import feature_widths
+from edge_train.features.corpus import Item
 from edge_train.networks.base import Inputs
-from edge_train.recipe import Recipe
+from edge_train.networks.recipe import Recipe
 
 # How far a feature moves when the logarithm of the amplitude rises by 1.
 _GAIN_RESPONSE = {"log_bands": 2.0, "psd": 2.0, "fft": 1.0, "snapshot_fft": 1.0}

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from edge_runtime.errors import InputError
 
+_READ_GRAPHS = ("evobrain", "time-and-graph", "graph-then-time", "dcrnn", "evolvegcn", "graphs4mer")
+_READ_SPECTRA = (*_READ_GRAPHS[1:], "ggn", "biot", "cnn-lstm")
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -68,11 +71,13 @@ class Recipe:
             raise InputError("gain, node_gain and dropout must be under 1, and batch 2 or more")
         if self.inner_folds == 1 or (self.ensemble and not self.inner_folds):
             raise InputError("inner_folds must be 0, or 2 or more; an ensemble needs 2 or more")
-        if self.network == "ggn" and self.node_features != ("snapshot_fft",):
-            raise InputError("ggn needs node_features=snapshot_fft")
+        if self.network in _READ_SPECTRA and self.node_features != ("snapshot_fft",):
+            raise InputError(f"{self.network} needs node_features=snapshot_fft")
+        if "bands" in self.node_features and (self.gain or self.node_gain):
+            raise InputError("gain and node_gain act on logarithms; use log_bands in place of bands, or set them to 0")
         if "snapshot_fft" in self.node_features[1:]:
             raise InputError("snapshot_fft must come first in node_features")
         if self.network == "evobrain" and "snapshot_fft" not in self.node_features:
             raise InputError("evobrain needs snapshot_fft among its node_features")
-        if self.network == "evobrain" and self.edge_features != ("snapshot_correlation",):
-            raise InputError("evobrain needs edge_features=snapshot_correlation")
+        if self.network in _READ_GRAPHS and self.edge_features != ("snapshot_correlation",):
+            raise InputError(f"{self.network} needs edge_features=snapshot_correlation")

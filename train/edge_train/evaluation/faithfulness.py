@@ -17,11 +17,11 @@ from edge_runtime.analysis.explanation import TOP_EDGES, Explainer, links, suppo
 from edge_runtime.analysis.model import Scores
 from edge_runtime.arrays import Floats, Ints
 from edge_runtime.datasets.example import CLINICAL
-from edge_train.checkpoint import Checkpoint, new_network
-from edge_train.corpus import Item
+from edge_train.evaluation.study import Fold
+from edge_train.features.corpus import Item
+from edge_train.fitting.predict import Prediction, inputs_of
+from edge_train.networks.checkpoint import Checkpoint, new_network
 from edge_train.networks.registry import Ensemble
-from edge_train.predict import Prediction, inputs_of
-from edge_train.study import Fold
 
 METHODS = ("network edges", "occlusion edges", "grad-cam nodes", "occlusion nodes")
 _TOP_NODES = 2  # as many as the screening model is validated without

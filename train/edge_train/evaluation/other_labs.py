@@ -17,12 +17,12 @@ from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.validation.metrics import wilson_interval
-from edge_train.cache import cached_features
-from edge_train.checkpoint import Checkpoint
-from edge_train.corpus import Item
-from edge_train.labels import window_labels
-from edge_train.predict import predict
-from edge_train.study import Study
+from edge_train.datasets.labels import window_labels
+from edge_train.evaluation.study import Study
+from edge_train.features.cache import cached_features
+from edge_train.features.corpus import Item
+from edge_train.fitting.predict import predict
+from edge_train.networks.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from edge_runtime.arrays import Ints
 from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
 from edge_runtime.signal.frontend import SignalSpec
-from edge_train.cache import Cached, cached_features
-from edge_train.labels import DROPPED, window_labels
+from edge_train.datasets.labels import DROPPED, window_labels
+from edge_train.features.cache import Cached, cached_features
 
 log = logging.getLogger(__name__)
 

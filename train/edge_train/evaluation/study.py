@@ -1,42 +1,29 @@
 """A data set, a task and a seed: fits folds in parallel, and never fits the same one twice."""
 
-import hashlib
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import torch
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
-from edge_train.cache import default_folder
-from edge_train.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from edge_train.corpus import Item, build_corpus, check_classes
 from edge_train.datasets.artifacts import MIXED
+from edge_train.datasets.folds import held_out_units
 from edge_train.datasets.perturb import REREFERENCE
 from edge_train.datasets.sources import join_sources
-from edge_train.fitting import fit
-from edge_train.folds import held_out_units
-from edge_train.predict import Prediction, predict
-from edge_train.presets import signal_spec
-from edge_train.recipe import Recipe
-from edge_train.scoring import score_table, table_auroc
+from edge_train.evaluation.scoring import score_table, table_auroc
+from edge_train.features.cache import default_folder
+from edge_train.features.corpus import Item, build_corpus, check_classes
+from edge_train.fitting.cache import fit_once
+from edge_train.fitting.predict import Prediction, predict
+from edge_train.networks.checkpoint import Checkpoint, load_checkpoint
+from edge_train.networks.presets import signal_spec
+from edge_train.networks.recipe import Recipe
 
 _SEARCH_FOLDS = 3
-_FITTING_CODE = (
-    "batches.py",
-    "calibration.py",
-    "fitting.py",
-    "folds.py",
-    "event_scoring.py",
-    "predict.py",
-    "networks/*.py",
-)
 
 
 @dataclass(frozen=True)
@@ -82,7 +69,7 @@ class Study:
 
     def train(self, recipe: Recipe) -> Checkpoint:
         items = self.training_items(recipe)
-        return load_checkpoint(_fitted(items, recipe, self.task, self.seed, self.cache, True))
+        return load_checkpoint(fit_once(items, recipe, self.task, self.seed, self.cache, True))
 
     def without_each_source(self, recipe: Recipe) -> dict[str, list[Prediction]]:
         """Each site's recordings, scored by a model that saw neither them nor any mixture made from them.
@@ -94,7 +81,7 @@ class Study:
         sites = sorted(site for site in {example.site for example in self.examples} if with_seizures - {site})
         rests = [[i for i in items if site not in (i.example.site, i.example.background_site)] for site in sites]
         work = Parallel(self.jobs, return_as="generator")(
-            delayed(_fitted)(rest, recipe, self.task, self.seed, self.cache) for rest in rests
+            delayed(fit_once)(rest, recipe, self.task, self.seed, self.cache) for rest in rests
         )
         found = {}
         for site, path in zip(sites, tqdm(work, "Sources", len(sites), mininterval=1), strict=True):
@@ -155,49 +142,13 @@ def _fit_fold(
         best = int(
             np.argmax([_inner_auroc(*pair, task, seed, folder) for pair in zip(training, candidates, strict=True)])
         )
-    return _fitted(training[best], candidates[best], task, seed, folder)
+    return fit_once(training[best], candidates[best], task, seed, folder)
 
 
 def _inner_auroc(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder: Path) -> float:
     plain = replace(recipe, inner_folds=0, ensemble=False)
     predictions = []
     for held in held_out_units([item.example for item in items], "kfold", _SEARCH_FOLDS, seed):
-        path = _fitted([item for item in items if item.example.unit not in held], plain, task, seed, folder)
+        path = fit_once([item for item in items if item.example.unit not in held], plain, task, seed, folder)
         predictions += Fold(load_checkpoint(path), held).predict([i for i in items if not i.example.perturbation])
     return table_auroc(score_table(predictions))
-
-
-def _fitted(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder: Path, progress: bool = False) -> Path:
-    """The checkpoint for exactly these inputs, fitted now unless an earlier run finished it."""
-    digest = hashlib.sha256(json.dumps([asdict(recipe), task, seed]).encode() + _fitting_code())
-    for item in items:
-        example = item.example
-        digest.update(
-            repr(
-                (
-                    item.features.path.name,
-                    example.person,
-                    example.unit,
-                    example.site,
-                    example.kind,
-                    example.day,
-                    example.weight,
-                )
-            ).encode()
-        )
-        digest.update(item.labels.tobytes())
-    path = folder / "fits" / f"{digest.hexdigest()[:32]}.safetensors"
-    if not path.is_file():
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)  # these networks gain nothing from more, and results then do not depend on --jobs
-        try:
-            save_checkpoint(fit(items, recipe, task, seed, progress), path)
-        finally:
-            torch.set_num_threads(threads)
-    return path
-
-
-@cache
-def _fitting_code() -> bytes:
-    here = Path(__file__).parent
-    return b"".join(path.read_bytes() for pattern in _FITTING_CODE for path in sorted(here.glob(pattern)))

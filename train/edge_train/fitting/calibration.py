@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression
 
 from edge_runtime.analysis.spec import EVENT_TASKS, Decision, ModelSpec
 from edge_runtime.datasets.example import REST
-from edge_train.event_scoring import outcome
-from edge_train.predict import Prediction
+from edge_train.fitting.event_scoring import outcome
+from edge_train.fitting.predict import Prediction
 
 _FALSE_ALARMS_AN_HOUR = 0.5  # half the budget, to leave room for people unlike the training ones
 _CLINICAL_SPECIFICITY = 0.9

@@ -12,16 +12,16 @@ from tqdm.auto import trange
 
 from edge_runtime.analysis.spec import TASK_CLASSES, ModelSpec, Reference
 from edge_runtime.datasets.example import SEMI_SYNTHETIC
-from edge_train.batches import Sampler
-from edge_train.calibration import choose_decision, default_decision
-from edge_train.checkpoint import Checkpoint, new_network
-from edge_train.corpus import Item
-from edge_train.folds import held_out_units
+from edge_train.datasets.folds import held_out_units
+from edge_train.features.corpus import Item
+from edge_train.fitting.batches import Sampler
+from edge_train.fitting.calibration import choose_decision, default_decision
+from edge_train.fitting.predict import predict
 from edge_train.networks.base import Estimator, Network
+from edge_train.networks.checkpoint import Checkpoint, new_network
+from edge_train.networks.presets import signal_spec
+from edge_train.networks.recipe import Recipe
 from edge_train.networks.registry import Ensemble
-from edge_train.predict import predict
-from edge_train.presets import signal_spec
-from edge_train.recipe import Recipe
 
 _SCALER_EPOCHS = 1024
 _EPOCH_LOSS_SHARE = 0.2  # beside the bag's loss, so that single epochs keep usable probabilities

@@ -9,9 +9,12 @@ from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import LONGITUDINAL_PAIRS
 from edge_runtime.signal.frontend import AVERAGE, SignalSpec
 from edge_runtime.signal.quality import QualityRules
+from edge_train.networks.recipe import Recipe
 from edge_train.networks.registry import NETWORKS
-from edge_train.recipe import Recipe
 
+_MAIN_PAPER = Recipe(
+    "gatv2", heads=6, head_hidden=32, pooling="sum", steps=400, learning_rate=1e-3, anneal=False, weight_decay=5.8e-3
+)
 _SNAPSHOTS = Recipe("evobrain", ("snapshot_fft",), ("snapshot_correlation",), pooling="max", gain=0.2, subsets=True)
 _RODUIT_GRAPH = Recipe("lstm-gcn", ("psd",), ("coherence",), graph_threshold=0.5, dropout=0.2, gain=0.2)
 _RODUIT_SERIES = Recipe("fcn", ("fft",), ("distance",), hidden=16, dropout=0.2, gain=0.2)
@@ -34,16 +37,8 @@ PRESETS = {
         ensemble=True,
         reference=AVERAGE,
     ),
-    "gatv2-paper": Recipe(
-        "gatv2",
-        heads=6,
-        head_hidden=32,
-        pooling="sum",
-        steps=400,
-        learning_rate=1e-3,
-        anneal=False,
-        weight_decay=5.8e-3,
-    ),
+    "gatv2-paper": _MAIN_PAPER,
+    "gatv2-as-written": replace(_MAIN_PAPER, node_features=("katz", "bands"), ica_components=10),
     "gcn": Recipe("gcn", layers=4, steps=400, learning_rate=1e-3, anneal=False, weight_decay=5.8e-3),
     "logistic": Recipe("logistic", steps=20, bag=16, weight_decay=0.1),
     "forest": Recipe("forest", hidden=100, layers=12, steps=100),
@@ -70,6 +65,14 @@ PRESETS = {
         anneal=False,
         weight_decay=0.0,
     ),
+    "evobrain-time-then-graph": _SNAPSHOTS,
+    "evobrain-time-and-graph": replace(_SNAPSHOTS, network="time-and-graph"),
+    "evobrain-graph-then-time": replace(_SNAPSHOTS, network="graph-then-time"),
+    "dcrnn": replace(_SNAPSHOTS, network="dcrnn"),
+    "evolvegcn": replace(_SNAPSHOTS, network="evolvegcn"),
+    "graphs4mer": replace(_SNAPSHOTS, network="graphs4mer"),
+    "biot": replace(_SNAPSHOTS, network="biot", pooling="mean"),
+    "cnn-lstm": replace(_SNAPSHOTS, network="cnn-lstm"),
     "ggn": replace(
         _SNAPSHOTS,
         network="ggn",

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_runtime.analysis.explanation import TOP_EDGES, links, top_edges
 from edge_runtime.arrays import Floats
-from edge_train.faithfulness import METHODS, Case
+from edge_train.evaluation.faithfulness import METHODS, Case
 
 _FRONTO_TEMPORAL = {"AF3", "AF4", "F3", "F4", "F7", "F8", "FC5", "FC6", "T7", "T8", "Fp1", "Fp2", "Fz"}
 

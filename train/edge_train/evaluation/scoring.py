@@ -12,10 +12,10 @@ from edge_runtime.datasets.example import CLINICAL
 from edge_runtime.errors import InputError
 from edge_runtime.validation.figures import Screened, by_person, person_figures
 from edge_runtime.validation.metrics import auroc, auroc_interval
-from edge_train import metrics
-from edge_train.event_scoring import by_kind, outcome
-from edge_train.labels import DROPPED
-from edge_train.predict import Prediction
+from edge_train.datasets.labels import DROPPED
+from edge_train.evaluation import metrics
+from edge_train.fitting.event_scoring import by_kind, outcome
+from edge_train.fitting.predict import Prediction
 
 Figures = dict[str, Any]
 

@@ -12,7 +12,7 @@ from sklearn.metrics import roc_curve
 from edge_runtime.analysis.explanation import links
 from edge_runtime.arrays import Floats
 from edge_runtime.signal.electrodes import position
-from edge_train.scoring import Table
+from edge_train.evaluation.scoring import Table
 
 _BLUE, _ORANGE = "#0072b2", "#d55e00"
 _EDGES_DRAWN = 15

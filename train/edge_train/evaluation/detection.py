@@ -7,16 +7,16 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from edge_runtime.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC, Example
-from edge_train.calibration import THRESHOLDS, at_threshold
-from edge_train.checkpoint import Checkpoint
 from edge_train.datasets.artifacts import ARTIFACTS
 from edge_train.datasets.splice import open_example
-from edge_train.event_scoring import Figures, Found, by_kind, by_source, outcome, totals
-from edge_train.gotman import gotman_events
-from edge_train.predict import Prediction, predict
-from edge_train.recipe import Recipe
-from edge_train.scoring import figures
-from edge_train.study import Fold, Study
+from edge_train.evaluation.gotman import gotman_events
+from edge_train.evaluation.scoring import figures
+from edge_train.evaluation.study import Fold, Study
+from edge_train.fitting.calibration import THRESHOLDS, at_threshold
+from edge_train.fitting.event_scoring import Figures, Found, by_kind, by_source, outcome, totals
+from edge_train.fitting.predict import Prediction, predict
+from edge_train.networks.checkpoint import Checkpoint
+from edge_train.networks.recipe import Recipe
 
 _GAINS = ("gain-x0.5", "gain-x3")
 _ARTIFACT_RECORDINGS = 60

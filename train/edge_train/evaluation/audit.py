@@ -14,10 +14,10 @@ from sklearn.preprocessing import StandardScaler
 
 from edge_runtime.arrays import Array, Floats
 from edge_runtime.datasets.example import CLINICAL
-from edge_train.checkpoint import Checkpoint
-from edge_train.corpus import Item
-from edge_train.predict import Prediction, inputs_of
-from edge_train.study import Fold, Study
+from edge_train.evaluation.study import Fold, Study
+from edge_train.features.corpus import Item
+from edge_train.fitting.predict import Prediction, inputs_of
+from edge_train.networks.checkpoint import Checkpoint
 
 _BITES = 0.7  # AUROC
 _MIN_GROUP = 4

@@ -11,8 +11,8 @@ from edge_runtime.analysis.verdict import Tally
 from edge_runtime.arrays import Floats
 from edge_runtime.signal.frontend import SignalSpec
 from edge_runtime.signal.quality import Fault, is_usable
-from edge_train.batches import as_inputs
-from edge_train.corpus import Item
+from edge_train.features.corpus import Item
+from edge_train.fitting.batches import as_inputs
 from edge_train.networks.base import Inputs
 from edge_train.networks.registry import Ensemble
 

@@ -11,8 +11,8 @@ from timescoring.scoring import EventScoring
 
 from edge_runtime.analysis.spec import Decision
 from edge_runtime.datasets.example import Example
-from edge_train.labels import PREICTAL_SECONDS
-from edge_train.predict import Prediction
+from edge_train.datasets.labels import PREICTAL_SECONDS
+from edge_train.fitting.predict import Prediction
 
 Figures = dict[str, Any]
 Found = tuple[float, float, float]  # an event's start, its end, and when it was raised

@@ -1,0 +1,1 @@
+"""What a recipe does on people whom it never saw."""

@@ -1,0 +1,1 @@
+"""Each recording's features, from the clinic's own signal path, kept on disk."""

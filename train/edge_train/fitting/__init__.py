@@ -1,0 +1,1 @@
+"""From training people to a checkpoint, with its thresholds."""
