@@ -9,7 +9,7 @@ from pathlib import Path
 
 import edfio
 import numpy as np
-from measuring import EDGE_EEG, measure, side_by_side, synthetic_edf
+from measuring import EDGE_EEG, measure, side_by_side, synthetic_edf, synthetic_xdf
 
 import edge_runtime
 from edge_runtime.readers.formats import open_recording
@@ -36,7 +36,7 @@ def main() -> None:
                     [sys.executable, Path(__file__).with_name("paper_stack.py"), args.checkpoint, path],
                     [sys.executable, "-c", FLOOR, path],
                 ],
-                rounds=9,
+                rounds=5,
             )
             probability = json.loads(ours.output)["summary"]["probabilities"]["epilepsy"]
             print(f"{''.join(path.suffixes)}: edge-eeg {ours}; paper's stack {stack}; floor {floor}")
@@ -47,6 +47,8 @@ def main() -> None:
         for hours in (1, 10):
             path = synthetic_edf(folder / f"{hours}.edf", hours * 3600)
             print(f"{hours} h of synthetic EDF, both models: {measure([*EDGE_EEG, 'classify', path, '--json'])}")
+        path = synthetic_xdf(folder / "10.xdf", 36_000)
+        print(f"10 h of synthetic XDF, both models: {measure([*EDGE_EEG, 'classify', path, '--json'])}")
     for jobs in ("1", "2"):
         cost = measure([*EDGE_EEG, "classify", args.recording.parent, "--jobs", jobs])
         print(f"The recording's whole folder with --jobs {jobs}: {cost.seconds:.1f} s")

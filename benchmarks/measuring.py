@@ -2,6 +2,7 @@
 
 import os
 import statistics
+import struct
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+
+import numpy as np
 
 from edge_runtime.live.exams.edf_writer import write_edf
 from edge_runtime.signal import synthetic
@@ -55,4 +58,25 @@ def synthetic_edf(path: Path, seconds: int) -> Path:
     marks = (block * 0).astype("u1")
     chunks = [Chunk(first, block, marks).between(0, seconds * 128) for first in range(0, seconds * 128, block.shape[1])]
     write_edf(path, synthetic.LAYOUT, lambda: chunks, datetime.now())
+    return path
+
+
+def synthetic_xdf(path: Path, seconds: int) -> Path:
+    """The signal of `synthetic_edf`, in pieces of half a second, as LabRecorder writes them."""
+
+    def piece(tag: int, content: bytes) -> bytes:
+        return b"\x04" + struct.pack("<IHI", len(content) + 6, tag, 1) + content
+
+    block = synthetic.resting(300).T
+    labels = "".join(f"<channel><label>{own.label}</label></channel>" for own in synthetic.LAYOUT.channels)
+    header = (
+        "<info><name>synthetic</name><type>EEG</type><channel_count>14</channel_count><nominal_srate>128</nominal_srate>"
+        f"<channel_format>float32</channel_format><desc><channels>{labels}</channels></desc></info>"
+    )
+    rows = np.zeros(64, [("stamped", "u1"), ("time", "<f8"), ("values", "<f4", 14)])
+    with path.open("wb") as file:
+        file.write(b"XDF:" + piece(2, header.encode()))
+        for index in np.arange(seconds * 128).reshape(-1, 64):
+            rows["stamped"], rows["time"], rows["values"] = 8, index / 128, block[index % len(block)]
+            file.write(piece(3, b"\x01\x40" + rows.tobytes()))
     return path

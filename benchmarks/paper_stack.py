@@ -75,6 +75,8 @@ class Screener:
 
     def explain(self, windows: Any) -> list[dict[str, Any]]:
         """Filtered epochs x channels x samples, with their margins, to a result for each clean one."""
+        if self.recipe.get("reference") == "average":
+            windows = windows - windows.mean(axis=1, keepdims=True)
         windows = windows[np.ptp(windows[..., MARGIN:-MARGIN], axis=-1).max(axis=1) <= 500]
         epochs = windows[..., MARGIN:-MARGIN]
         hertz, power = fft.rfftfreq(640, 1 / 128), 2 * np.abs(fft.rfft(epochs, norm="forward")) ** 2

@@ -140,7 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=240, help="of the real-time run")
     parser.add_argument("--soak", type=int, metavar="HOURS", help="replay this long, up to 24, in place of that run")
-    parser.add_argument("--speed", type=int, default=400)
+    parser.add_argument("--speed", type=int, default=200)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, config = Path(name), confined_config()

@@ -85,4 +85,5 @@ def classify_array(
 
 def _classify(recording: Recording, model: str | os.PathLike[str]) -> Classification:
     (result,) = analyse(recording, [load_model(model)], skip_unfit=False)
-    return Classification(result.analysis.identity(), result.summary, list(result.epochs()), result.warnings)
+    identity = {key: str(value) for key, value in result.analysis.identity().items()}
+    return Classification(identity, dict(result.summary), [dict(epoch) for epoch in result.epochs()], result.warnings)

@@ -20,7 +20,8 @@ from edge_runtime.validation.figures import Screened, validation
 from live_rig import eventually
 from makers import read, write_epoc
 
-WITHOUT_TORCH = "import sys; sys.modules.update(torch=None, scipy=None, sklearn=None); import runpy; runpy.run_module('edge_runtime')"
+WITHOUT_TORCH = "import sys; sys.modules.update(torch=None, scipy=None, sklearn=None)"
+WITHOUT_TORCH += "; from edge_runtime.cli.main import main; sys.exit(main())"
 
 
 def people(days, count=40):

@@ -9,12 +9,18 @@ import pytest
 
 from edge_export import export_model
 from edge_runtime import classify
+from edge_runtime.analysis.spec import MODEL_FORMAT
 from edge_runtime.live.config import load_config
+from edge_runtime.live.exams.database import STORE_FORMAT
+from edge_runtime.live.service.memory import Memory
+from edge_runtime.live.stream.source import Headset
 from edge_train import load_checkpoint
+from edge_train.networks.checkpoint import CHECKPOINT_FORMAT
 from edge_train.networks.registry import NETWORKS
 from makers import read
 
 FROZEN = Path(__file__).parent / "frozen/format-1"
+SECOND = FROZEN.with_name("format-2")
 EXPECTED = json.loads((FROZEN / "expected.json").read_text())
 
 
@@ -23,15 +29,48 @@ def scores(model):
     return [list(epoch["probabilities"].values())[1] for epoch in epochs]
 
 
-@pytest.mark.parametrize("network", ["gatv2", "evobrain"])
-def test_a_model_gives_the_scores_it_gave(network):
-    assert scores(FROZEN / f"{network}.onnx") == pytest.approx(EXPECTED[network], abs=1e-4)
+def frozen(pattern):
+    return pytest.mark.parametrize(
+        "path", sorted(FROZEN.parent.glob(pattern)), ids=lambda p: f"{p.parent.name}/{p.stem}"
+    )
 
 
-@pytest.mark.parametrize("network", [*NETWORKS, "evobrain-waveform"])
-def test_a_checkpoint_gives_the_scores_it_gave(tmp_path, network):
-    export_model(load_checkpoint(FROZEN / f"{network}.safetensors"), tmp_path / "m.onnx")
-    assert scores(tmp_path / "m.onnx") == pytest.approx(EXPECTED[network], abs=1e-4)
+def expected(path):
+    return json.loads(path.with_name("expected.json").read_text())[path.stem]
+
+
+@frozen("*/*.onnx")
+def test_a_model_gives_the_scores_it_gave(path):
+    assert scores(path) == pytest.approx(expected(path), abs=1e-4)
+
+
+@frozen("*/*.safetensors")
+def test_a_checkpoint_gives_the_scores_it_gave(tmp_path, path):
+    export_model(load_checkpoint(path), tmp_path / "m.onnx")
+    assert scores(tmp_path / "m.onnx") == pytest.approx(expected(path), abs=1e-4)
+
+
+def test_every_network_and_the_newest_formats_are_frozen():
+    assert set(NETWORKS) <= {path.stem for path in FROZEN.parent.glob("*/*.safetensors")}
+    assert max(MODEL_FORMAT, int(CHECKPOINT_FORMAT), STORE_FORMAT) == len(list(FROZEN.parent.glob("format-*")))
+
+
+@pytest.mark.parametrize("way", ["store", "files alone", "backup"])
+def test_an_exam_of_format_2_opens_whole(tmp_path, cli, way):
+    store = tmp_path / "exams"
+    if way == "backup":
+        assert cli("exams", "restore", SECOND / "backup", "--data-dir", store).status == 0
+    else:
+        shutil.copytree(SECOND / "exams", store, ignore=shutil.ignore_patterns("*.sqlite" * (way != "store")))
+    assert cli("exams", "export", 1, "--data-dir", store, "--out", tmp_path).status == 0
+    assert json.loads((tmp_path / "exam-000001.json").read_text()) == expected(SECOND / "exam")
+    assert read(tmp_path / "exam-000001.edf")[0].seconds == 14
+
+
+def test_the_services_memory_and_later_settings_keep_their_meaning():
+    memory = Memory(SECOND / "exams")
+    assert (memory.headset, [alarm.end for alarm in memory.alarms]) == (Headset("Epoc", "laptop", "a"), [11])
+    assert load_config(SECOND / "config.toml").page.hide_screening is False
 
 
 def test_a_configuration_keeps_its_meaning():

@@ -6,10 +6,10 @@ Occlusion asks the model directly: how far do the verdict's log-odds fall withou
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from edge_runtime.analysis.contract import Edge
 from edge_runtime.analysis.model import Scores
 from edge_runtime.analysis.spec import EVENT_TASKS, ModelSpec
 from edge_runtime.analysis.verdict import log_probabilities
@@ -32,7 +32,7 @@ def undirected(edges: Floats) -> Floats:
     return (edges[..., a, b] + edges[..., b, a]) / 2
 
 
-def top_edges(weights: Floats, nodes: Sequence[str]) -> list[dict[str, Any]]:
+def top_edges(weights: Floats, nodes: Sequence[str]) -> list[Edge]:
     a, b = links(len(nodes))
     order = np.argsort(-weights, kind="stable")[:TOP_EDGES]
     rows = zip(a[order].tolist(), b[order].tolist(), weights[order].tolist(), strict=True)

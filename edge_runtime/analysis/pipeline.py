@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from edge_runtime.analysis.contract import Epoch, Event, Identity, Summary
 from edge_runtime.analysis.explanation import Explainer, by_name, links, top_edges, undirected
 from edge_runtime.analysis.model import Model
 from edge_runtime.analysis.spec import EVENT_TASKS
@@ -15,7 +15,6 @@ from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.frontend import Frontend, Graphs, link_mask
 from edge_runtime.signal.quality import ELECTRODE_FAULTS, EPOCH_FAULTS, FAULT_NAMES, Fault, describe
 
-Json = dict[str, Any]
 NOTICE = "Research and screening aid, not a medical device. Only a clinician can diagnose."
 _FAULT_BITS = np.array(list(FAULT_NAMES), np.uint16)
 _NAMED_SHARE = 0.2  # a node faulty for this much of the time is named in a warning
@@ -84,7 +83,7 @@ class Analysis:
             self.fault_counts += (graphs.faults[..., None] & _FAULT_BITS != 0).sum(axis=0)
         return Scored(graphs.starts, graphs.faults, usable, probabilities, edges, nodes)
 
-    def epochs(self, scored: Scored) -> Iterator[Json]:
+    def epochs(self, scored: Scored) -> Iterator[Epoch]:
         spec = self.model.spec
         for row, (start, usable) in enumerate(zip(scored.starts.tolist(), scored.usable.tolist(), strict=True)):
             faults = describe(scored.faults[row], self.nodes) if scored.faults[row].any() else []
@@ -100,10 +99,10 @@ class Analysis:
                 "nodes": by_name(scored.nodes[row], self.nodes) if usable else {},
             }
 
-    def identity(self) -> Json:
+    def identity(self) -> Identity:
         return {"name": self.model.spec.name, "task": self.model.spec.task, "sha256": self.model.sha256}
 
-    def events(self) -> list[Json]:
+    def events(self) -> list[Event]:
         return [
             {
                 "start": round(event.start, 6),
@@ -116,9 +115,9 @@ class Analysis:
     def verdict(self) -> Verdict:
         return self.tally.verdict()
 
-    def summary(self) -> Json:
+    def summary(self) -> Summary:
         spec, verdict = self.model.spec, self.verdict()
-        summary: Json = {
+        summary: Summary = {
             "verdict": verdict.name,
             "reason": verdict.reason and f"{verdict.reason}{self._main_cause()}",
             "cause": verdict.reason and self._cause(),
@@ -135,7 +134,7 @@ class Analysis:
             return summary
         edges, nodes = self._explainer.own_view(verdict.label)
         summary["probabilities"] = by_name(verdict.probabilities, spec.classes)
-        summary |= {"edges": top_edges(edges, self.nodes), "nodes": by_name(nodes, self.nodes)}
+        summary["edges"], summary["nodes"] = top_edges(edges, self.nodes), by_name(nodes, self.nodes)
         if verdict.label or spec.task not in EVENT_TASKS:
             edges, nodes = self._explainer.occluded(self.model.score, verdict.label)
             summary["attribution"] = {

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from edge_runtime.analysis.contract import Epoch, ModelResult, Summary
 from edge_runtime.analysis.model import Model
-from edge_runtime.analysis.pipeline import Analysis, Json, Scored
+from edge_runtime.analysis.pipeline import Analysis, Scored
 from edge_runtime.errors import InputError
 from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.chunks import Layout
@@ -21,17 +22,17 @@ class Result:
     damaged: bool = False
 
     @cached_property
-    def summary(self) -> Json:
+    def summary(self) -> Summary:
         summary = self.analysis.summary()
         if self.damaged and summary["reason"]:
             summary["reason"] += ", and the rest of the file is damaged"
         return summary
 
-    def epochs(self) -> Iterator[Json]:
+    def epochs(self) -> Iterator[Epoch]:
         for batch in self.batches:
             yield from self.analysis.epochs(batch)
 
-    def findings(self) -> Json:
+    def findings(self) -> ModelResult:
         return {"model": self.analysis.identity(), "summary": self.summary, "warnings": self.warnings}
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import orjson
 
+from edge_runtime.analysis.contract import Json
 from edge_runtime.analysis.model import BUNDLED, Model, load_model
-from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.pipeline import NOTICE
 from edge_runtime.analysis.results import Result, analyse
 from edge_runtime.arguments import Command, positive
 from edge_runtime.cli import tables

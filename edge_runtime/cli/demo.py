@@ -5,11 +5,12 @@ import logging
 import sys
 import tempfile
 import threading
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
-from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.analysis.model import BUNDLED, Model, load_model
 from edge_runtime.analysis.results import analyse
 from edge_runtime.arguments import Command, positive
 from edge_runtime.cli.live_output import Console, serve
@@ -19,7 +20,7 @@ from edge_runtime.live.exams.edf_writer import write_edf
 from edge_runtime.live.lsl import confined_config, load_lsl
 from edge_runtime.live.service.loop import Service
 from edge_runtime.live.stream.replay import Player
-from edge_runtime.readers.recording import array_recording
+from edge_runtime.readers.recording import Recording, array_recording
 from edge_runtime.signal import synthetic
 
 _SECONDS, _PAGE_SECONDS = 150, 1800
@@ -29,11 +30,14 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> Command:
-    parser.epilog = "examples:\n  edge-eeg demo\n  edge-eeg demo --page\n  edge-eeg demo --save synthetic.edf"
+    parser.epilog = (
+        "examples:\n  edge-eeg demo --report report.html\n  edge-eeg demo --page\n  edge-eeg demo --save synthetic.edf"
+    )
     parser.add_argument("--page", action="store_true", help="play 30 minutes in real time, and serve the live page")
     parser.add_argument("--port", type=int, default=PageConfig.port, help="the page's port")
     parser.add_argument("--speed", type=positive, help="times real time (default: 60, or 1 with --page)")
     parser.add_argument("--save", type=Path, metavar="OUT.edf", help="only write the synthetic signal to a file")
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="also write the signal's report")
     parser.add_argument("--json", action="store_true", help="the lines of 'stream --json'")
     return run
 
@@ -43,14 +47,29 @@ def run(args: argparse.Namespace) -> int:
     recording = array_recording(
         synthetic.with_spike_waves(synthetic.resting(seconds), *_BURST_SECONDS), synthetic.LAYOUT
     )
-    print(_NOTE, file=sys.stderr if args.json else sys.stdout, flush=True)
+    out = sys.stderr if args.json else sys.stdout
+    print(_NOTE, file=out, flush=True)
+    if args.report and (args.report.suffix.lower() not in (".html", ".htm") or not args.report.parent.is_dir()):
+        raise InputError(f"{args.report}: the report needs a name that ends in .html, in a folder that exists")
+    models = [load_model(name) for name in BUNDLED]
     if args.save:
         if args.save.exists():
             raise InputError(f"{args.save}: it exists and may be a recording; choose another name")
         write_edf(args.save, recording.layout, recording.chunks, datetime.now())
         print(f"Wrote {args.save}.")
-        return 0
-    models, console = [load_model(name) for name in BUNDLED], Console(args.json, show_epochs=False)
+    else:
+        _play(args, recording, models, seconds)
+    if args.report:
+        from edge_runtime.report.document import Person, render_report
+
+        results = analyse(recording, models, skip_unfit=False)
+        args.report.write_text(render_report(Person("Synthetic demo signal"), recording, results, "en"), "utf-8")
+        print(f"Open the report in a browser: {args.report.resolve().as_uri()}", file=out)
+    return 0
+
+
+def _play(args: argparse.Namespace, recording: Recording, models: Sequence[Model], seconds: int) -> None:
+    console = Console(args.json, show_epochs=False)
     with console.logging():
         try:
             lsl = load_lsl(network := confined_config())
@@ -61,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
             for result in analyse(recording, models, skip_unfit=False):
                 identity = result.analysis.identity()
                 console.emit({"type": "exam", **result.findings(), **identity, "model": identity["name"]})
-            return 0
+            return
         player = Player(lsl, recording, "synthetic-demo", args.speed or (1 if args.page else 60))
         played = threading.Event()
         with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
@@ -76,4 +95,3 @@ def run(args: argparse.Namespace) -> int:
             finally:
                 played.set()
             playing.result()
-    return 0

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json
 from edge_runtime.arguments import Command, positive
 from edge_runtime.cli import stored_exams
 from edge_runtime.cli.parsing import printable

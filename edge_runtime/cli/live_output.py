@@ -8,7 +8,8 @@ from contextlib import ExitStack, contextmanager
 
 import orjson
 
-from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.contract import Identity, Json
+from edge_runtime.analysis.pipeline import NOTICE
 from edge_runtime.cli.parsing import printable
 from edge_runtime.cli.result_text import result_lines
 from edge_runtime.live.service.loop import Service
@@ -38,7 +39,8 @@ class Console:
         if self._json:
             self._out.write(orjson.dumps(happening).decode())
         elif happening["type"] == "exam":
-            lines = result_lines(happening, happening["summary"]) + [f"    Note: {w}" for w in happening["warnings"]]
+            model = Identity(name=happening["name"], task=happening["task"], sha256=happening["sha256"])
+            lines = result_lines(model, happening["summary"]) + [f"    Note: {w}" for w in happening["warnings"]]
             self._out.write(printable("\n".join([*lines, f"    {NOTICE}"])))
         elif happening["type"] == "epoch" and self._show_epochs:
             label = happening["label"]

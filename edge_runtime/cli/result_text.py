@@ -1,12 +1,11 @@
 """A result, for a person at a terminal."""
 
-from collections.abc import Mapping
-from typing import Any
+from edge_runtime.analysis.contract import Identity, Summary
 
 _EDGES_SHOWN, _NODES_SHOWN = 5, 4
 
 
-def result_lines(model: Mapping[str, Any], summary: Mapping[str, Any]) -> list[str]:
+def result_lines(model: Identity, summary: Summary) -> list[str]:
     head = f"  {model['name']}: {summary['verdict'].upper()}"
     if summary["probabilities"] is None:
         return [head, f"    Why: {summary['reason']}."]

@@ -7,8 +7,9 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from edge_runtime.analysis.contract import Json
 from edge_runtime.analysis.model import BUNDLED, load_model
-from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.pipeline import NOTICE
 from edge_runtime.cli.parsing import printable
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config

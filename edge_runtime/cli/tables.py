@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.analysis.pipeline import NOTICE, Json
+from edge_runtime.analysis.contract import Json
+from edge_runtime.analysis.pipeline import NOTICE
 from edge_runtime.analysis.results import Result
 from edge_runtime.analysis.verdict import INCONCLUSIVE
 

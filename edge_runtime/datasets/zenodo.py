@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 def load(root: Path) -> list[Example]:
     examples = []
     for name, site in _SITES.items():
-        for table in [*root.glob(name), *root.glob(f"*/{name}")]:
+        for table in files_below(root, name):
             folder = "eegs_" + site
             files = {
                 path.name: path

@@ -24,7 +24,8 @@ def confined_config() -> str:
     return (
         "[ports]\nIPv6 = disable\n"
         "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\nListenAddress = 127.0.0.1\n"
-        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n{_QUIET}"
+        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n"
+        "[log]\nlevel = -3\n"  # or liblsl reports the lack of a network, which is not needed, as an error
     )
 
 

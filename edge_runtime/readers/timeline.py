@@ -14,7 +14,7 @@ _COUNTER_ENDS = (127, 128, 255, 256)  # TestBench counts to 128, EmotivPRO to 12
 _MAX_JITTER_SECONDS = 2.2  # a chunk of 256 samples, all stamped as it is sent
 _BACKWARDS_SECONDS = 2.0
 _DRIFT = 0.02  # a clock this much too fast is not taken for jitter
-_CLOCK_ERROR = 0.001  # a headset this much faster than its rate is not taken for catching up
+CLOCK_ERROR = 0.001  # a headset this much faster than its rate is not taken for catching up
 _MAX_LOST = 1 << 40
 
 
@@ -53,7 +53,7 @@ def on_time(times: Floats, rate: float) -> Floats:
     """A stamp that is late, where later ones catch up, was no loss. A true gap is never caught up, and stays."""
     if len(times) < 2 or not np.diff(times).min() > -_BACKWARDS_SECONDS:
         return times
-    steps = np.arange(len(times)) / rate * (1 - _CLOCK_ERROR)
+    steps = np.arange(len(times)) / rate * (1 - CLOCK_ERROR)
     return np.asarray(np.minimum.accumulate((times - steps)[::-1])[::-1] + steps)
 
 
@@ -90,12 +90,18 @@ class Timeline:
             self._count = np.nan
 
     def place(
-        self, microvolts: Floats, marks: Bits, times: Floats | None = None, counter: Floats | None = None
+        self,
+        microvolts: Floats,
+        marks: Bits,
+        times: Floats | None = None,
+        counter: Floats | None = None,
+        doubt: float = 0.0,
     ) -> Iterator[Chunk]:
+        """A step in `times` of up to `doubt` seconds is no gap."""
         samples = microvolts.shape[1]
         if not samples:
             return
-        lost = self._losses(samples, times, counter if self._counted else None)
+        lost = self._losses(samples, times, counter if self._counted else None, doubt)
         for first, end in pairwise(sorted({0, samples, *np.flatnonzero(lost).tolist()})):
             chunk = Chunk(self.end + int(lost[first]), microvolts[:, first:end], marks[:, first:end])
             self.end = chunk.end
@@ -106,13 +112,13 @@ class Timeline:
         self.end = sample
         self._time = self._count = np.nan
 
-    def _losses(self, samples: int, times: Floats | None, counter: Floats | None) -> Ints:
+    def _losses(self, samples: int, times: Floats | None, counter: Floats | None, doubt: float) -> Ints:
         """How many samples are missing before each one."""
         lost = np.zeros(samples) if counter is None else self._counter_losses(counter)
         if times is not None:
             late = np.nan_to_num(np.diff(times, prepend=self._time) - 1 / self._rate).clip(-1e9, 1e9)
             self._time = times[-1]
-            tolerance = np.maximum(2 * self._jitter_so_far(late), 0.75 / self._rate)
+            tolerance = np.maximum(2 * self._jitter_so_far(late), max(doubt, 0.75 / self._rate))
             by_clock = np.round(late * self._rate)
             if counter is None:
                 lost = np.where(late > tolerance, by_clock, 0)

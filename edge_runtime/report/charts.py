@@ -1,12 +1,13 @@
 """The geometry of the report's charts. templates/charts.html draws them as SVG."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from edge_runtime.analysis.contract import Edge, View
 from edge_runtime.analysis.results import Result
 from edge_runtime.arrays import Floats
 from edge_runtime.report.wording import clock
@@ -29,7 +30,7 @@ def head_point(node: str) -> tuple[float, float]:
     return round(100 * x, 1), round(-100 * y, 1)
 
 
-def head(nodes: Sequence[str], view: Mapping[str, Any], solid: Sequence[Mapping[str, Any]] | None = None) -> Chart:
+def head(nodes: Sequence[str], view: View, solid: Sequence[Edge] | None = None) -> Chart:
     """`view` has `edges` and `nodes`, as in a summary. With `solid`, other edges are dashed."""
     strongest = max([1e-9, *(edge["weight"] for edge in view["edges"])])
     largest = max([1e-9, *view["nodes"].values()])

@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from edge_runtime import __version__
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json, ModelResult
 from edge_runtime.analysis.results import Result
 from edge_runtime.errors import InputError
 from edge_runtime.findings.eyes import eye_state
@@ -51,7 +51,7 @@ class Person:
     paused: float = 0.0
     marks: Sequence[Annotation] | None = None  # in place of the recording's own
     related: Sequence[Json] = ()  # events in other exams of the same wearing
-    earlier: Sequence[Json] = ()  # what the models found at the time
+    earlier: Sequence[ModelResult] = ()  # what the models found at the time
     clinic: Mapping[str, Validation] = field(default_factory=dict)  # by model file
     hide_screening: bool = False
     remote: str = ""  # where the service offers the blocks that a report leaves out

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge_runtime.analysis.contract import Edge, Json, ModelResult
 from edge_runtime.analysis.explanation import top_edges
-from edge_runtime.analysis.pipeline import Json
 from edge_runtime.analysis.results import Result
 from edge_runtime.analysis.spec import EVENT_TASKS
 from edge_runtime.readers.recording import Recording
@@ -29,7 +29,7 @@ def burst_traces(recording: Recording, bursts: Sequence[tuple[float, float]]) ->
     return [charts.traces(signal, montage.nodes, start, burst[0]) for signal, start, burst in rows]
 
 
-def model_section(recording: Recording, result: Result, earlier: Sequence[Json]) -> Json:
+def model_section(recording: Recording, result: Result, earlier: Sequence[ModelResult]) -> Json:
     analysis, summary = result.analysis, result.summary
     spec, nodes = analysis.model.spec, analysis.nodes
     sound = np.concatenate(
@@ -62,24 +62,26 @@ def model_section(recording: Recording, result: Result, earlier: Sequence[Json])
 
 def _events(recording: Recording, result: Result) -> list[Json]:
     nodes = result.analysis.nodes
-    numbered = [event | {"number": number} for number, event in enumerate(result.summary["events"], 1)]
-    events = sorted(sorted(numbered, key=lambda e: -e["confidence"])[:_EVENTS_DRAWN], key=lambda e: e["start"])
-    starts = [max(0.0, event["start"] - _EVENT_LEAD_SECONDS) for event in events]
+    surest = sorted(enumerate(result.summary["events"], 1), key=lambda own: -own[1]["confidence"])[:_EVENTS_DRAWN]
+    numbered = sorted(surest, key=lambda own: own[0])
+    starts = [max(0.0, event["start"] - _EVENT_LEAD_SECONDS) for _, event in numbered]
     excerpts = read_excerpts(recording, result.analysis.frontend.montage, starts, _EVENT_TRACE_SECONDS)
-    for event, start, signal in zip(events, starts, excerpts, strict=True):
+    drawn = []
+    for (number, event), start, signal in zip(numbered, starts, excerpts, strict=True):
         edges = {
             "before": _edges_between(result, event["start"] - _AROUND_SECONDS, event["start"]),
             "during": _edges_between(result, event["start"], event["end"]),
             "after": _edges_between(result, event["end"], event["end"] + _AROUND_SECONDS),
         }
-        event["traces"] = charts.traces(signal, nodes, start, event["start"])
-        event["heads"] = {
+        heads = {
             phase: charts.head(nodes, {"edges": own, "nodes": {}}, edges["during"]) for phase, own in edges.items()
         }
-    return events
+        traces = charts.traces(signal, nodes, start, event["start"])
+        drawn.append({**event, "number": number, "traces": traces, "heads": heads})
+    return drawn
 
 
-def _edges_between(result: Result, start: float, end: float) -> list[Json]:
+def _edges_between(result: Result, start: float, end: float) -> list[Edge]:
     half = result.analysis.model.spec.signal.epoch_seconds / 2
     rows = [b.edges[b.usable & (b.starts + half >= start) & (b.starts + half < end)] for b in result.batches]
     edges = np.concatenate(rows)

@@ -7,7 +7,7 @@ from flask import Flask, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug import Response
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams import clock
 from edge_runtime.live.service.commands import ACTIONS, poweroff_file

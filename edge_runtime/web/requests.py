@@ -2,7 +2,7 @@
 
 from flask import abort, request
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json
 from edge_runtime.live.config import PageConfig
 from edge_runtime.report import LANGUAGES
 

@@ -13,7 +13,7 @@ from flask import Blueprint, abort, request, send_file
 from flask.typing import ResponseReturnValue
 from werkzeug import Response
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams.evidence import clinic_figures
 from edge_runtime.live.exams.record import RUNNING, ExamRecord, corrected

@@ -81,11 +81,12 @@ def test_tusz(tmp_path, suffix, text, kind):
 
 def test_nigeria_as_it_is_described(tmp_path):
     (tmp_path / "EEGs_Nigeria").mkdir()
-    for name in ("6-1", "6-2", "8-1"):
+    for name in ("6-1", "6-2", "8-1", "9-1"):
         table = table_text(dict(zip(EPOC, epoc(1), strict=True)))
         (tmp_path / f"EEGs_Nigeria/signal-{name}.csv.gz").write_bytes(gzip.compress(table.encode()))
     rows = ["subject.id,csv.file,Group,remarks,startTime", "6,signal-6-1.csv.gz,epilepsy,,26/9/2016 13:13"]
     rows += ["6,signal-6-2.csv.gz,epilepsy,,", "7,,control,,", "8,signal-8-1.csv.gz,control,Exclude: noisy,"]
+    rows += ["9,signal-9-1.csv.gz,control,Delete this one,"]
     (tmp_path / "metadata_nigeria.csv").write_text("\n".join(rows))
     assert [(e.person, e.label, e.day) for e in discover(tmp_path)] == [
         ("nigeria-6", 1, "26/9/2016"),
@@ -140,3 +141,14 @@ def test_prediction_labels_on_the_chbmit_summaries(data):
         for seizure in example.seizures:
             assert (found[(starts + 12 > seizure.start) & (starts < seizure.end + 300)] == DROPPED).all()
             assert (found[(starts + 12 > seizure.start - 360) & (starts < seizure.start)] != 0).all()
+
+
+@pytest.mark.parametrize("name", ["guinea-bissau", "seizures", "other-labs"])
+def test_a_data_set_is_found_behind_symbolic_links(data, tmp_path, name):
+    (inside := tmp_path / "inside").mkdir()
+    for path in (data / name).iterdir():
+        (inside / path.name).symlink_to(path)
+    (inside / "loop").symlink_to(inside)
+    (tmp_path / "shortcut").symlink_to(inside)
+    found = [[(e.person, e.path.name) for e in discover(own)] for own in (tmp_path / "shortcut", data / name)]
+    assert found[0] == found[1]

@@ -11,11 +11,12 @@ from edge_runtime import InputError
 from edge_runtime.datasets.example import SEMI_SYNTHETIC
 from edge_runtime.signal.frontend import Frontend, SignalSpec
 from edge_runtime.validation.metrics import auroc, auroc_interval
-from edge_train import study as study_module
 from edge_train import workbench
 from edge_train.datasets.folds import held_out_units
 from edge_train.evaluation import metrics
-from edge_train.evaluation.study import open_study
+from edge_train.evaluation.scoring import score_table, table_auroc
+from edge_train.evaluation.study import Fold, open_study
+from edge_train.fitting import cache as fit_cache
 from edge_train.networks.base import Shape
 from edge_train.networks.checkpoint import load_checkpoint
 from edge_train.networks.forest import Forest
@@ -84,8 +85,8 @@ def test_shuffled_labels_fall_to_chance_even_when_people_are_recognisable(tmp_pa
     shuffles = [replace(study, seed=seed).shuffled() for seed in range(4)]
     assert 0.3 < np.mean([workbench.evaluate(own, "logistic", [recipe]).figures["auroc"] for own in shuffles]) < 0.65
     # The control can fail: a model that has seen the people scores well on the same shuffled labels.
-    seen = study_module.Fold(shuffles[0].train(recipe), {example.unit for example in study.examples})
-    assert study_module.table_auroc(study_module.score_table(shuffles[0].predictions([seen]))) > 0.85
+    seen = Fold(shuffles[0].train(recipe), {example.unit for example in study.examples})
+    assert table_auroc(score_table(shuffles[0].predictions([seen]))) > 0.85
 
 
 def test_held_out_people_have_no_effect_on_their_fold(cohort):
@@ -156,7 +157,7 @@ def test_training_is_seeded_and_a_finished_fit_is_not_repeated(cohort, cli, tmp_
     first = train("a", 1)
     assert torch.equal(first, train("b", 1))
     assert not torch.equal(first, train("b", 2))
-    monkeypatch.setattr(study_module, "fit", None)
+    monkeypatch.setattr(fit_cache, "fit", None)
     assert torch.equal(first, train("a", 1))
 
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from edge_runtime.analysis.contract import Json, ModelResult
 from edge_runtime.analysis.model import Model
-from edge_runtime.analysis.pipeline import Analysis, Json, Scored
+from edge_runtime.analysis.pipeline import Analysis, Scored
 from edge_runtime.analysis.results import start_analyses
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams.archive import Archive
@@ -121,7 +122,7 @@ class Exam:
         if self._archive.failures > self._failures_before:
             warnings.append("Storage failed during this exam, so its recording is incomplete.")
         results = [
-            {"model": analysis.identity(), "summary": analysis.summary(), "warnings": warnings + analysis.warnings()}
+            ModelResult(model=analysis.identity(), summary=analysis.summary(), warnings=warnings + analysis.warnings())
             for analysis in self.analyses
         ]
         self.change(lambda own: replace(own, state=state, seconds=self.seconds, results=results))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from edge_runtime.analysis.contract import Json
 from edge_runtime.analysis.model import Model
-from edge_runtime.analysis.pipeline import Json
 from edge_runtime.analysis.results import analyse
 from edge_runtime.live.exams.evidence import clinic_figures
 from edge_runtime.live.exams.record import ExamRecord

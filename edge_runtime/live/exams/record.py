@@ -6,7 +6,7 @@ import re
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json, ModelResult
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams.clock import now_text
 from edge_runtime.live.exams.files import write_whole
@@ -29,7 +29,7 @@ class ExamRecord:
     started: str
     state: str = RUNNING  # then how it ended
     seconds: float = 0.0
-    results: list[Json] = field(default_factory=list)  # each model's identity, summary and warnings
+    results: list[ModelResult] = field(default_factory=list)
     headset: str = ""
     limit: float = 0.0  # the seconds that it was to last; 0 for no timer
     paused: float = 0.0  # seconds that it spent waiting for someone to confirm the person

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import orjson
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Epoch
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams import database
 from edge_runtime.live.exams.files import write_whole
@@ -91,7 +91,7 @@ class Store:
     def diagnosed(self) -> list[ExamRecord]:
         return self._select("WHERE id IN (SELECT id FROM listing WHERE diagnosis != '') ORDER BY id")
 
-    def add_epochs(self, exam: int, model: str, epochs: Iterable[Json], replace: bool = False) -> None:
+    def add_epochs(self, exam: int, model: str, epochs: Iterable[Epoch], replace: bool = False) -> None:
         def work(db: sqlite3.Connection) -> None:
             if replace:
                 db.execute("DELETE FROM epochs WHERE exam = ? AND model = ?", (exam, model))
@@ -101,7 +101,7 @@ class Store:
 
         self._run(work)
 
-    def epochs(self, exam: int, model: str) -> Iterator[Json]:
+    def epochs(self, exam: int, model: str) -> Iterator[Epoch]:
         """From the exam's own file, or from the database while it is open."""
         query = "SELECT result FROM epochs WHERE exam = ? AND model = ? ORDER BY rowid"
         if rows := self._run(lambda db: db.execute(query, (exam, model)).fetchall()):

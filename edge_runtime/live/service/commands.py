@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Json
 from edge_runtime.errors import InputError
 from edge_runtime.live.exams import clock
 from edge_runtime.live.exams.archive import Archive

@@ -12,8 +12,9 @@ from typing import Any
 
 import orjson
 
+from edge_runtime.analysis.contract import Json
 from edge_runtime.analysis.model import Model
-from edge_runtime.analysis.pipeline import RADIO_ADVICE, Json
+from edge_runtime.analysis.pipeline import RADIO_ADVICE
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config
 from edge_runtime.live.exams.archive import Archive

@@ -1,5 +1,6 @@
 """A zip that holds one recording, unpacked to a private temporary folder for as long as the recording is open."""
 
+import errno
 import shutil
 import tempfile
 import weakref
@@ -42,7 +43,9 @@ def _open(
             _unpack(archive, folder)
     except InputError:
         raise
-    except (*ZIP_ERRORS, ValueError, RuntimeError):
+    except (*ZIP_ERRORS, ValueError, RuntimeError, OSError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # which a damaged offset gives
+            raise
         raise InputError("it is not an EDF, and as a zip it is damaged or cut off; copy or download it again") from None
     if len(candidates := find(folder)) > _MAX_TRIED:
         raise InputError(f"the zip holds {len(candidates)} recordings; unpack it, and give the folder")

@@ -14,7 +14,7 @@ from edge_runtime.readers.options import Options
 from edge_runtime.readers.recording import Recording
 from edge_runtime.readers.repeats import Repeats
 from edge_runtime.readers.scale import judge_scale, microvolts_per
-from edge_runtime.readers.timeline import RATE_TOLERANCE, Timeline, measured_rate, on_time, snap_rate
+from edge_runtime.readers.timeline import CLOCK_ERROR, RATE_TOLERANCE, Timeline, measured_rate, on_time, snap_rate
 from edge_runtime.readers.xdf.chunks import Stream, index_streams
 from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import parse_label
@@ -46,7 +46,7 @@ def open_xdf(path: Path, options: Options) -> Recording:
         end, latest = 0, np.nan
         for run in runs:
             timeline, repeats = None, Repeats()
-            for times, block in _punctual(_without_repeats(run.blocks(path, _BLOCK), rows, repeats), rate):
+            for times, block, doubt in _punctual(_without_repeats(run.blocks(path, _BLOCK), rows, repeats), rate):
                 counter = None if columns.counter is None else block[columns.counter]
                 if timeline is None:
                     timeline, pause = Timeline(rate, times, counter), times[0] + (run.offset or 0) - latest
@@ -56,7 +56,7 @@ def open_xdf(path: Path, options: Options) -> Recording:
                 marks = columns.marks(block.__getitem__, len(times))
                 if len(graded):
                     marks |= grades[:, np.maximum(0, np.searchsorted(graded, times + 1e-6, "right") - 1)]
-                yield from timeline.place(*scale.apply(block[rows], marks), times, counter)
+                yield from timeline.place(*scale.apply(block[rows], marks), times, counter, doubt)
                 end, latest, recording.progress = timeline.end, times[-1] + (run.offset or 0), run.progress
             for text, found in (
                 (_DAMAGED, run.damaged),
@@ -77,10 +77,12 @@ def _without_repeats(blocks: Iterable[Block], rows: list[int], repeats: Repeats)
             yield times[fresh], block[:, fresh]
 
 
-def _punctual(blocks: Iterable[Block], rate: float) -> Iterator[Block]:
-    """With each block's late timestamps put right, by those that follow."""
+def _punctual(blocks: Iterable[Block], rate: float) -> Iterator[tuple[Floats, Floats, float]]:
+    """With each block's late timestamps put right, by those that follow, and how late they may still be."""
     for (times, block), (later, _) in pairwise(chain(blocks, [(np.zeros(0), np.zeros(0))])):
-        yield on_time(np.concatenate([times, later]), rate)[: len(times)], block
+        stamped = np.concatenate([times, later])
+        mended = on_time(stamped, rate)
+        yield mended[: len(times)], block, min(float((stamped - mended).max()), CLOCK_ERROR * len(stamped) / rate)
 
 
 def _choose(streams: Sequence[Stream], options: Options, damaged: bool) -> list[Stream]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import orjson
 
-from edge_runtime.analysis.pipeline import Json
+from edge_runtime.analysis.contract import Epoch, Json
 from edge_runtime.arrays import Floats
 from edge_runtime.readers.recording import Annotation, Recording
 from edge_runtime.report.charts import head_point
@@ -28,7 +28,7 @@ class Lane:
     """One model's epochs, in order of time."""
 
     task: str
-    epochs: Callable[[], Iterable[Json]]
+    epochs: Callable[[], Iterable[Epoch]]
     scored: bool = True  # an inconclusive recording's scores would invite the reading that its verdict refuses
 
 
@@ -119,8 +119,8 @@ class Viewer:
                 if (index := int(epoch["start"] * packing.rate // packing.samples)) > last:
                     break
                 if index in wanted:
-                    shown = epoch["usable"] and lane.scored
-                    score = round(list(epoch["probabilities"].values())[1], 3) if shown else None
+                    shown = epoch["probabilities"] if lane.scored else None
+                    score = round(list(shown.values())[1], 3) if shown else None
                     edges = [(e["a"], e["b"], round(e["weight"], 3)) for e in epoch["edges"]] if shown else []
                     faults = "; ".join(epoch["problems"] + epoch["ignored"])
                     found[index].append([number, epoch["start"], epoch["end"], epoch["usable"], score, faults, edges])

@@ -28,7 +28,8 @@ def through_mne(path):
 
 def persyst(path):
     """From the layout's description."""
-    header = "[FileInfo]\nFile=a.dat\nFileType=Interleaved\nSamplingRate=128\nHeaderLength=0\nCalibration=0.01\nWaveformCount=14\nDataType=7\n"
+    header = "[FileInfo]\nFile=a.dat\nFileType=Interleaved\nSamplingRate=128\nHeaderLength=0\n"
+    header += "Calibration=0.01\nWaveformCount=14\nDataType=7\n"
     header += (
         "[Patient]\nFirst=\nSex=m\nHand=r\nBirthDate=01/01/80\nTestDate=01/02/2020\nTestTime=10:00:00\n[ChannelMap]\n"
     )

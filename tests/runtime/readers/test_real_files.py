@@ -92,7 +92,7 @@ def test_files_without_the_electrodes_are_refused(data, cli, name, message):
         ("testbench-61s.edf", 128, 61, 14, 4205),
         ("testbench-120s.edf", 128, 120, 14, 4240),
         ("neurosoft.edf", 200, 43, 22, -5),
-        ("ten-twenty-large-offset.edf", 128, 9.59, 19, 176071),
+        ("ten-twenty-large-offset.edf", 128, 9.59, 19, 176077.7),  # its last 4 s are padding
         ("biosemi-1s.bdf", 2048, 1, 65, 5289),
         ("duplicate-labels.edf", 250, 10, 1, None),
         ("uneven-rates.edf", 100, 110, 0, None),

@@ -112,7 +112,8 @@ def test_jumping_measuring_and_choosing_an_edge_on_a_phone(browser, report, tmp_
         canvas.tap(position={"x": x, "y": 62})
     readings = re.findall(r"(\S+) 0:([\d.]+) (\S+) µV", page.inner_text("#viewer-reading"))
     for name, time, value in readings:
-        assert float(value) == pytest.approx(traces[name][round((float(time) - start) * 128)], abs=0.06)
+        at = round((float(time) - start) * 128)  # the time is shown to 0.01 s, which is over a sample
+        assert min(abs(float(value) - own) for own in traces[name][at - 1 : at + 2]) < 0.06
     assert (len(readings), "Δ" in page.inner_text("#viewer-reading")) == (2, True)
     epoch = min(classify(tmp_path / "a.edf").epochs, key=lambda own: abs(own["start"] + 2.5 - float(readings[1][1])))
     expect(page.locator("#viewer-score")).to_contain_text(f"{epoch['probabilities']['epilepsy']:.2f}")

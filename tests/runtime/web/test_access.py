@@ -18,7 +18,7 @@ OWN = {"Authorization": f"Bearer {TOKEN}"}
 ROUTES = ["/", "/static/page.js", "/api/state", "/api/exams", "/exams/1/report.html", "/exams/1/signal.edf"]
 ROUTES += ["/api/exams/1", "/api/exams/1/blocks/0", "/api/clinic", "/exams/1/viewer.html", "/exams/1/signal.edf?code=1"]
 POSTED = [*(f"/api/exam/{action}" for action in ACTIONS), "/api/exams/1/correct", "/api/exams/1/delete"]
-REFUSED = '{"subject": " ", "alarm": "all", "name": "nobody"}'
+REFUSED = '{"subject": " ", "age": "x", "alarm": "all", "name": "nobody"}'
 
 
 @pytest.fixture(scope="module")

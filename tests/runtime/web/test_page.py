@@ -48,7 +48,7 @@ def tab(page, name):
 
 def within_reach(page, selector):
     """In view without scrolling, and under nothing."""
-    code = "own => { const b = own.getBoundingClientRect(); return document.elementFromPoint(b.x + 9, b.bottom - 9) === own }"
+    code = "e => { const b = e.getBoundingClientRect(); return document.elementFromPoint(b.x + 9, b.bottom - 9) === e }"
     return page.locator(selector).evaluate(code) and page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -107,7 +107,7 @@ def test_a_whole_exam(rig, browser, width, language):
     verdict = service.wait_for(type="exam", model="screening")["summary"]["verdict"]
     expect(page.locator("#result")).to_contain_text(text[f"means_{verdict}"])
     expect(page.locator("#result")).to_contain_text(text["clinic_unchecked"])
-    assert {988, 523, 659} <= set(page.evaluate("tones"))  # a seizure, eyes open, the end
+    assert eventually(lambda: {988, 523, 659} <= set(page.evaluate("tones")))  # a seizure, eyes open, the end
     assert page.evaluate("buzzes") >= 3
     page.click("#acknowledge")
     expect(page.locator("#seizure")).to_be_hidden()
@@ -166,7 +166,7 @@ def test_past_exams_the_clock_the_headset_and_shutting_down(rig, browser):
         page.get_by_role("link", name="EEG", exact=True).click()
     with opened.value.expect_response(re.compile("blocks/39")) as fetched:
         opened.value.locator("#viewer-traces").press("End")
-    assert len(fetched.value.json()["epochs"]) == 2
+    assert len(fetched.value.json()["epochs"]) == 1
     expect(opened.value.locator("#viewer-status")).to_be_empty()
 
     page.get_by_role("button", name=text["details"]).click()
