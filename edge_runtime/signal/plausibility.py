@@ -23,6 +23,7 @@ _MIN_FLATNESS = 0.002  # median over mean power. Spike-and-wave has 0.006 or mor
 _EDGE_HZ = 64  # a step is over within one period of this
 _EDGE_RATIO, _EDGE_LIKENESS = 4.0, 0.35  # against the usual step; and of what is left after a step and the next
 _MIN_EDGES, _MIN_EDGE_WIRES = 4, 4  # one electrode reaches up to three pairs
+_SQUARE_KURTOSIS = 1.2  # a square wave has 1, a sine 1.5 and noise 3
 _LOOP_SECONDS = 64
 _SNIPPET_SECONDS, _SNIPPET_POINTS = 0.25, 8
 _LOOP_LIKENESS = 0.1  # of a snippet's distance from its repeat, against the signal's own RMS in the band
@@ -63,7 +64,7 @@ class HeadTest:
         faults = bit(no_head, Fault.NO_HEAD)
         if self._loops:
             inner = signal[..., windows.margin : windows.margin + windows.marks.shape[-1]]
-            faults |= bit(_has_square_wave(inner, windows.rate), Fault.NO_HEAD)
+            faults |= bit(_has_square_wave(inner, windows.rate) | _is_two_valued(inner, sound), Fault.NO_HEAD)
             size = np.sqrt(2 * np.sort(power, axis=-1)[:, power.shape[-1] // 2] * power.shape[-1] / count.clip(1))
             faults |= bit(self._repeats(signal[..., windows.margin :], windows.rate, size), Fault.LOOPED)
         return faults
@@ -141,6 +142,16 @@ def _has_square_wave(signal: Floats, rate: float) -> Bools:
         regular = np.abs(periods - np.median(periods)) <= lag + 1
         found[row] = min(undone.mean(), regular.mean()) > 0.7 and (heights > heights.max() / 6).sum() >= _MIN_EDGE_WIRES
     return found
+
+
+def _is_two_valued(signal: Floats, sound: Bools) -> Bools:
+    """Square waves by themselves, on most wires, whose edges need not fall together."""
+    centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
+    squares = centred * centred
+    square = sound & (np.vecdot(squares, squares) * signal.shape[-1] < _SQUARE_KURTOSIS * squares.sum(axis=-1) ** 2)
+    if square.any():
+        square &= np.diff(centred > 0).sum(axis=-1) >= _MIN_EDGES
+    return np.asarray(square.sum(axis=1) >= np.maximum(_MIN_EDGE_WIRES, sound.sum(axis=1) / 2))
 
 
 @cache

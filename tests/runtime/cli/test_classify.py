@@ -18,7 +18,7 @@ from makers import epoc, write_epoc
 @pytest.fixture
 def recording(tmp_path):
     microvolts = epoc(90)
-    microvolts[2, 1300:1310] += 2000
+    microvolts[[2, 6, 11], 1300:1310] += [[2000], [-3000], [2500]]
     return write_epoc(tmp_path / "a.edf", microvolts)
 
 
@@ -33,7 +33,7 @@ def test_json_keeps_the_contract(recording, cli):
         False,
         None,
         None,
-        ["huge swing: F3"],
+        ["huge swing: F3 O1 F4"],
     )
     for view in (summary, good):
         weights = [edge["weight"] for edge in view["edges"]]
@@ -71,7 +71,7 @@ def test_the_usual_path_imports_nothing_heavy_and_turns_telemetry_off(recording)
 
 
 def test_training_commands_say_when_the_extra_is_missing():
-    code = "import sys; sys.modules['torch'] = None; "
+    code = "import sys; sys.modules.update(torch=None, scipy=None); "
     code += "from edge_runtime.cli.main import main; sys.exit(main(['train', 'x']))"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.returncode == 2
