@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import socket
 import sys
 import tempfile
 import threading
@@ -72,6 +73,7 @@ def _play(args: argparse.Namespace, recording: Recording, models: Sequence[Model
     console = Console(args.json, show_epochs=False)
     with console.logging():
         try:
+            _check_loopback()
             lsl = load_lsl(network := confined_config())
         except InputError as error:
             if args.page:
@@ -95,3 +97,9 @@ def _play(args: argparse.Namespace, recording: Recording, models: Sequence[Model
             finally:
                 played.set()
             playing.result()
+
+
+def _check_loopback() -> None:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        if probe.connect_ex(("127.0.0.1", PageConfig.port)):  # finds a route, and sends nothing
+            raise InputError("the loopback interface is down, so there is no live streaming")

@@ -3,6 +3,7 @@
 import importlib.util
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -37,6 +38,8 @@ def hosts(request, rig):
     laptop, pi = Host(rig), Host(rig, mounts=True)
     for name in ("wifi", "cable"):
         laptop.ip(f"link add {name} type veth peer name {name} netns {pi.pid}")
+        if name == "cable":  # or IPv6 would give it an address, and the stream might run over it
+            laptop.ip("link set cable addrgenmode none"), pi.ip("link set cable addrgenmode none")
         laptop.ip(f"link set {name} up"), pi.ip(f"link set {name} up")
     laptop.ip(f"address add {LAPTOP}/24 dev wifi")
     return laptop, pi
@@ -85,3 +88,14 @@ def test_a_known_peer_that_was_off_at_boot_is_found_later(rig, hosts):
     with names.open("a") as file:
         file.write(f"{LAPTOP} laptop\n")
     assert connects(service, 1)
+
+
+@pytest.mark.parametrize("hosts", ["pylsl's liblsl"], indirect=True)
+@pytest.mark.parametrize("loopback", ["up", "down"])
+def test_the_demo_ends_in_a_report_with_no_network(rig, hosts, loopback):
+    alone = Host(rig)
+    alone.ip(f"link set lo {loopback}")
+    command = [*alone.prefix, sys.executable, "-m", "edge_runtime", "demo", "--report", rig.folder / "r.html"]
+    run = subprocess.run(command, env=rig.env, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, "ERR" in run.stderr, "Receiving" in run.stderr) == (0, False, loopback == "up")
+    assert "Possible seizure" in (rig.folder / "r.html").read_text()
