@@ -24,7 +24,7 @@ def main() -> None:
             own.update({"recordings": 1, "verdicts lost": result.summary.get("cause") == "no-head"})
             for batch in result.batches:
                 rejected = (batch.faults & np.uint16(Fault.NO_HEAD | Fault.LOOPED)).any(axis=1)
-                own.update({"epochs": len(rejected), "rejected": int(rejected.sum())})
+                own.update({"epochs": len(batch.starts), "rejected": int(rejected.sum())})
                 middles = batch.starts[rejected] + result.analysis.model.spec.signal.epoch_seconds / 2
                 own["of a seizure"] += sum(s.start <= at < s.end for s in example.seizures for at in middles.tolist())
     for name, own in sorted(counts.items()):

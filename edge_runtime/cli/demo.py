@@ -101,5 +101,10 @@ def _play(args: argparse.Namespace, recording: Recording, models: Sequence[Model
 
 def _check_loopback() -> None:
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        if probe.connect_ex(("127.0.0.1", PageConfig.port)):  # finds a route, and sends nothing
-            raise InputError("the loopback interface is down, so there is no live streaming")
+        try:
+            probe.settimeout(2)
+            probe.bind(("127.0.0.1", 0))
+            probe.sendto(b"?", probe.getsockname())
+            probe.recv(1)
+        except OSError:
+            raise InputError("the loopback interface is down, so there is no live streaming") from None
