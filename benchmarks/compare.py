@@ -26,7 +26,18 @@ _RODUIT = ["residual-gcn", "lstm-gcn", "lstm-gat", "resnet", "fcn", "cnn", "lstm
 _ORDERS = ["evobrain-time-then-graph", "evobrain-time-and-graph", "evobrain-graph-then-time"]
 _BASELINES = ["dcrnn", "evolvegcn", "graphs4mer", "biot", "cnn-lstm"]
 _ROWS = {
-    "screening": ["gatv2", "logistic", "forest", "gatv2-paper", "gatv2-as-written", "gcn", *_RODUIT, "ggn"],
+    "screening": [
+        "gatv2",
+        "logistic reference=average",
+        "forest reference=average",
+        "logistic",
+        "forest",
+        "gatv2-paper",
+        "gatv2-as-written",
+        "gcn",
+        *_RODUIT,
+        "ggn",
+    ],
     "seizure": [
         *_ORDERS,
         *_BASELINES,
