@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_runtime.arrays import Bits, Floats
+from edge_runtime.arrays import Bits, Floats, median
 from edge_runtime.errors import InputError
 from edge_runtime.signal.chunks import MISSCALED
 
@@ -82,16 +82,16 @@ def judge_scale(
     sizes = _sizes(values, max(1, round(rate / 10))) * factors[:, 0]
     if not (alive := sizes > 0).any():
         return Scale(factors, settled=False)
-    size, level = float(np.median(sizes[alive])), float(np.median(np.abs(_medians(values) * factors[:, 0])[alive]))
+    size, level = float(median(sizes[alive])), float(median(np.abs(_medians(values) * factors[:, 0])[alive]))
 
     def wrong(cause: str) -> Scale:
         return Scale(factors, f"{cause}, {_REMEDY}", wrong=True)
 
-    typical = np.quantile(sizes[alive], 0.25, method="lower")
+    typical = np.sort(sizes[alive])[(alive.sum() - 1) // 4]
     odd = sizes > max(_ODD_CHANNEL_RATIO * typical, _ODD_CHANNEL_SIZE)
     if odd.any() and _POSSIBLE[0] <= typical <= _POSSIBLE[1]:
         listed = " ".join(name for name, own in zip(names, odd, strict=True) if own)
-        cause = f"The range or scale of {listed} is {np.median(sizes[odd]) / typical:.0f} times the other channels'"
+        cause = f"The range or scale of {listed} is {median(sizes[odd]) / typical:.0f} times the other channels'"
         return Scale(factors, f"{cause}, so there is no verdict. Export the recording again.", wrong=True)
     if not given and not known and _are_counts(values, size, level):
         return wrong(
@@ -127,7 +127,7 @@ def _sizes(values: Floats, lag: int) -> Floats:
     changes = changes[:, (np.abs(changes) > 0).any(axis=0)]  # padding and held samples say nothing
     moving = _medians(np.abs(changes)) > 0
     if moving.sum() >= 4:
-        changes = changes - np.median(np.nan_to_num(changes[moving]), axis=0)
+        changes = changes - median(np.nan_to_num(changes[moving]), axis=0)
     return _medians(np.abs(changes)) * moving
 
 

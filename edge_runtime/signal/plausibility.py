@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from edge_runtime.arrays import Array, Bools, Floats
+from edge_runtime.arrays import Array, Bools, Floats, median
 from edge_runtime.signal.epochs import Windows
 from edge_runtime.signal.quality import Fault, bit
 
@@ -132,14 +132,14 @@ def _has_square_wave(signal: Floats, rate: float) -> Bools:
     for row in np.flatnonzero((sizes > _EDGE_RATIO * usual[:, None]).sum(axis=1) >= _MIN_EDGES).tolist():
         above = np.flatnonzero(sizes[row] > max(_EDGE_RATIO * usual[row], 0.6 * np.sort(sizes[row])[-_MIN_EDGES]))
         runs = np.split(above, np.flatnonzero(np.diff(above) > 1) + 1)
-        if len(runs) < _MIN_EDGES or np.median([len(run) for run in runs]) > 2 * lag:
+        if len(runs) < _MIN_EDGES or median(np.array([len(run) for run in runs])) > 2 * lag:
             continue
         places = np.array([run[sizes[row, run].argmax()] for run in runs])
-        edges = steps[row][:, places] - np.median(steps[row][:, places], axis=0)
+        edges = steps[row][:, places] - median(steps[row][:, places], axis=0)
         size = np.linalg.norm(edges, axis=0)
         undone = np.linalg.norm(edges[:, 1:] + edges[:, :-1], axis=0) < _EDGE_LIKENESS * size[1:]
-        periods, heights = places[2:] - places[:-2], np.median(np.abs(edges), axis=1)
-        regular = np.abs(periods - np.median(periods)) <= lag + 1
+        periods, heights = places[2:] - places[:-2], median(np.abs(edges), axis=1)
+        regular = np.abs(periods - median(periods)) <= lag + 1
         found[row] = min(undone.mean(), regular.mean()) > 0.7 and (heights > heights.max() / 6).sum() >= _MIN_EDGE_WIRES
     return found
 
