@@ -6,14 +6,16 @@ arrived cannot change it. The epoch grid restarts after each gap.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from edge_runtime.arrays import Bits, Floats
+from edge_runtime.arrays import Bits, Floats, keep_heap
 from edge_runtime.signal.chunks import Chunk
 
 MARGIN_SECONDS = 1.5  # half the filter's length, and all the look-ahead there is
 _BATCH_SAMPLES = 250_000  # keeps a batch's arrays in the processor's cache
+_LARGEST_MICROVOLTS = 1e7  # far past any amplifier; keeps squares inside float32
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,20 @@ class Windows:
     def inner(self) -> Floats:
         return self.microvolts[..., self.margin : self.margin + self.marks.shape[-1]]
 
+    @cached_property
+    def centred(self) -> Floats:
+        """Finite and without each channel's offset, after which single precision is enough."""
+        signal = self.microvolts
+        if not -_LARGEST_MICROVOLTS <= signal.min() <= signal.max() <= _LARGEST_MICROVOLTS:
+            signal = _made_finite(signal)
+        centred = np.empty(signal.shape, np.float32)
+        np.subtract(signal, signal.mean(axis=-1, keepdims=True), out=centred, casting="same_kind")
+        return centred
+
 
 class EpochCutter:
     def __init__(self, rate: float, sources: Sequence[int], seconds: float, step_seconds: float) -> None:
+        keep_heap()
         self._rate = rate
         self._sources = list(sources)
         self._step = step_seconds * rate
@@ -94,3 +107,11 @@ class EpochCutter:
         if not before and not after:
             return part.microvolts
         return np.pad(part.microvolts, ((0, 0), (before, after)), mode="reflect")
+
+
+def _made_finite(signal: Floats) -> Floats:
+    """Fill missing samples with the channel's mean, so that one in a margin spoils nothing."""
+    known = np.isfinite(signal)
+    zeroed = np.where(known, signal, 0.0).clip(-_LARGEST_MICROVOLTS, _LARGEST_MICROVOLTS)
+    mean = zeroed.sum(axis=-1, keepdims=True) / np.maximum(1, known.sum(axis=-1, keepdims=True))
+    return np.where(known, zeroed, mean)

@@ -16,7 +16,6 @@ from edge_runtime.signal.epochs import MARGIN_SECONDS, Windows
 RATE_HZ = 128
 PASS_BAND_HZ = (0.5, 45.0)
 _MARGIN = round(MARGIN_SECONDS * RATE_HZ)
-_LARGEST_MICROVOLTS = 1e7  # far past any amplifier; keeps squares inside float32
 
 
 @dataclass(frozen=True)
@@ -72,21 +71,9 @@ def _response(window: int) -> Floats:
 
 def band_pass(windows: Windows, weights: Floats, nodes: tuple[str, ...]) -> Epochs:
     """Derive `nodes` through `weights`, filter them and bring them to 128 Hz."""
-    signal = windows.microvolts
-    if not np.abs(signal).max() <= _LARGEST_MICROVOLTS:
-        signal = _made_finite(signal)
-    centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
-    source = np.fft.rfft(weights.astype(np.float32) @ centred, norm="forward")
-    response = _response(round(signal.shape[-1] / windows.rate) * RATE_HZ)
+    source = np.fft.rfft(weights.astype(np.float32) @ windows.centred, norm="forward")
+    response = _response(round(windows.centred.shape[-1] / windows.rate) * RATE_HZ)
     spectrum = np.zeros((*source.shape[:-1], len(response)), np.complex64)
     shared = min(len(response), source.shape[-1])
     spectrum[..., :shared] = source[..., :shared] * response[:shared]
     return Epochs(spectrum, nodes)
-
-
-def _made_finite(signal: Floats) -> Floats:
-    """Fill missing samples with the channel's mean, so that one in a margin spoils nothing."""
-    known = np.isfinite(signal)
-    zeroed = np.where(known, signal, 0.0).clip(-_LARGEST_MICROVOLTS, _LARGEST_MICROVOLTS)
-    mean = zeroed.sum(axis=-1, keepdims=True) / np.maximum(1, known.sum(axis=-1, keepdims=True))
-    return np.where(known, zeroed, mean)

@@ -42,9 +42,7 @@ class HeadTest:
 
     def faults(self, windows: Windows, sound: Bools) -> Array:
         """`Fault` bits for each epoch. `sound` is epochs x wires."""
-        signal = windows.microvolts
-        if not sound.all() or not np.abs(signal).max() < 1e7:
-            signal = np.where(np.abs(signal) < 1e7, signal, 0)
+        signal = windows.centred
         spectra, count = self._spectra(signal, sound, windows.rate), sound.sum(axis=1)
         power = (spectra.real**2 + spectra.imag**2).sum(axis=1)
         flatness = np.sort(power, axis=-1)[:, power.shape[-1] // 2] / (power.mean(axis=-1) + 1e-20)
@@ -71,9 +69,8 @@ class HeadTest:
 
     def _spectra(self, signal: Floats, sound: Bools, rate: float) -> Array:
         samples = signal.shape[-1]
-        centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
         low, high = (hertz * round(samples / rate) for hertz in _BAND_HZ)
-        spectra = np.fft.rfft(centred * _taper(samples), norm="forward")[..., low:high] * sound[..., None]
+        spectra = np.fft.rfft(signal * _taper(samples), norm="forward")[..., low:high] * sound[..., None]
         if not self._bipolar:
             count = np.maximum(1, sound.sum(axis=1, dtype=np.float32))[:, None, None]
             spectra -= spectra.sum(axis=1, keepdims=True) / count * sound[..., None]
@@ -109,7 +106,7 @@ class HeadTest:
         between = np.diff(signal[..., : seconds * second + offsets[-1] + 1], axis=1)
         steps = np.abs(np.diff(between[..., : seconds * second + 1])).sum(axis=1)
         places = steps.reshape(len(signal), seconds, second).argmax(axis=-1) + second * np.arange(seconds)
-        taken = between[np.arange(len(signal))[:, None, None], :, places[..., None] + offsets]
+        taken = between[np.arange(len(signal))[:, None, None], :, places[..., None] + offsets].astype(np.float64)
         new = (taken - taken.mean(axis=2, keepdims=True)).reshape(len(signal) * seconds, -1)
         known = new if self._snippets is None else np.concatenate([self._snippets, new])
         self._snippets = known[-_LOOP_SECONDS:]
@@ -126,7 +123,8 @@ def _has_square_wave(signal: Floats, rate: float) -> Bools:
     """An amplifier's test wave laid over the EEG: sudden steps of one size, up and down in turn, on several wires."""
     lag = max(1, round(rate / _EDGE_HZ))
     steps = signal[..., lag:] - signal[..., :-lag]
-    sizes = np.abs(steps[:, 1:] - steps[:, :-1]).sum(axis=1)
+    between = steps[:, 1:] - steps[:, :-1]
+    sizes = np.abs(between, out=between).sum(axis=1)
     usual = np.sort(sizes, axis=1)[:, sizes.shape[1] // 2]
     found = np.zeros(len(signal), bool)
     for row in np.flatnonzero((sizes > _EDGE_RATIO * usual[:, None]).sum(axis=1) >= _MIN_EDGES).tolist():
@@ -146,7 +144,7 @@ def _has_square_wave(signal: Floats, rate: float) -> Bools:
 
 def _is_two_valued(signal: Floats, sound: Bools) -> Bools:
     """Square waves by themselves, on most wires, whose edges need not fall together."""
-    centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
+    centred = signal - signal.mean(axis=-1, keepdims=True)
     squares = centred * centred
     square = sound & (np.vecdot(squares, squares) * signal.shape[-1] < _SQUARE_KURTOSIS * squares.sum(axis=-1) ** 2)
     if square.any():
