@@ -5,6 +5,9 @@ const PLACE_INK = { seizure: "#c00000", burst: "#7b3294" };
 const LANE = 17;
 const TOP = 16;
 
+// A burst often lies within a seizure, and must not hide it.
+const barHeight = (kind, full) => (kind === "burst" ? full / 2 : full);
+
 function clock(seconds, decimals = 0) {
   const whole = Math.floor(seconds + 0.5 / 10 ** Math.max(decimals, 3));
   const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60].slice(whole < 3600 ? 1 : 0);
@@ -79,7 +82,7 @@ function drawPage(pen, width, height, page, view) {
   for (const { from, to, kind, label } of view.places) {
     if (to < start || from >= start + seconds) continue;
     const ink = PLACE_INK[kind] ?? "#00694d";
-    fill(ink, x(from), TOP - 3, x(to) - x(from), 3);
+    fill(ink, x(from), TOP - 3, x(to) - x(from), barHeight(kind, 6));
     if (from >= start) fill(ink, x(from), 2, 1.5, bottom - 2);
     const at = Math.max(free, Math.min(x(from) + 4, width - pen.measureText(label).width - 2));
     write(ink, label, at, TOP - 5);
@@ -126,7 +129,7 @@ function drawOverview(pen, width, height, picture, view, page, leftOut) {
   for (const [from, to] of leftOut) pen.fillRect(x(from), 8, x(to) - x(from), height);
   for (const { from, to, kind } of view.places) {
     pen.fillStyle = PLACE_INK[kind] ?? "#00694d";
-    pen.fillRect(x(from), 0, Math.max(3, x(to) - x(from)), 7);
+    pen.fillRect(x(from), 0, Math.max(3, x(to) - x(from)), barHeight(kind, 7));
   }
   pen.fillStyle = "#fff";
   pen.fillText(`${picture.height} Hz`, width - 34, 19);
