@@ -1,4 +1,4 @@
-"""The live service, confined to this machine: idle and real-time load, latency, reconnection, and a soak."""
+"""The live service, confined to this machine: idle and real-time load, latency, reconnection, search and a soak."""
 
 import argparse
 import http.client
@@ -19,7 +19,12 @@ import numpy as np
 import psutil
 from measuring import EDGE_EEG, ONE_THREAD, synthetic_edf
 
+from edge_runtime.analysis.model import BUNDLED, load_model
+from edge_runtime.analysis.results import analyse
+from edge_runtime.live.exams.record import ExamRecord, write_record
+from edge_runtime.live.exams.store import Store
 from edge_runtime.live.lsl import confined_config, load_lsl
+from edge_runtime.readers.formats import open_recording
 from edge_runtime.signal import synthetic
 from edge_runtime.signal.electrodes import EPOC
 
@@ -136,18 +141,48 @@ def soak(running: Running, path: Path, env: dict[str, str], hours: int, speed: i
     print(f"Peak, the writing of the EDF included: {running.mebibytes('VmHWM'):.0f} MiB")
 
 
+def store_exams(folder: Path, count: int) -> None:
+    """Records with the results of one synthetic exam, and no signal."""
+    recording = open_recording(synthetic_edf(folder / "exam.edf", 300))
+    results = [own.findings() for own in analyse(recording, [load_model(name) for name in BUNDLED], skip_unfit=False)]
+    store = Store(folder / "exams")
+    store.folder.mkdir()
+    for exam in range(1, count + 1):
+        record = ExamRecord(exam, f"code-{exam:06d}", "2026-01-01T09:00:00+00:00", "completed", 300, results)
+        write_record(store.file(exam, ".record"), record)
+    store.repair()
+    store.close()
+
+
+def search(running: Running) -> None:
+    url = running.wait_for("page")["url"]
+    running.wait_for("waiting")
+    for text in ("", "code-000001", "nobody"):
+        times = []
+        for _ in range(20):
+            began = time.perf_counter()
+            found = json.load(urllib.request.urlopen(f"{url}api/exams?search={text}", timeout=60))["exams"]
+            times.append(1000 * (time.perf_counter() - began))
+        print(f"Search for '{text}': {len(found)} listed, median {np.median(times):.0f} ms, most {max(times):.0f} ms")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=240, help="of the real-time run")
     parser.add_argument("--soak", type=int, metavar="HOURS", help="replay this long, up to 24, in place of that run")
     parser.add_argument("--speed", type=int, default=200)
+    parser.add_argument("--exams", type=int, default=0, help="search this many stored exams, in place of that run")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, config = Path(name), confined_config()
         (folder / "lsl.cfg").write_text(config)
         env = ONE_THREAD | {"LSLAPICFG": str(folder / "lsl.cfg")}
+        if args.exams:
+            store_exams(folder, args.exams)
         with service(folder, env) as running:
-            if args.soak:
+            if args.exams:
+                search(running)
+            elif args.soak:
                 soak(running, synthetic_edf(folder / "day.edf", args.soak * 3600), env, args.soak, args.speed)
             else:
                 real_time(running, load_lsl(config), args.seconds)

@@ -28,8 +28,7 @@ def with_spike_waves(signal: Floats, start: float, end: float) -> Floats:
     time = np.arange(signal.shape[1]) / LAYOUT.rate
     points = np.array([position(name) for name in EPOC])
     distance = np.linalg.norm(points - position("T7"), axis=1, keepdims=True)
-    wander = 0.14 * np.sin(2.1 * time) + 0.06 * np.sin(5.3 * time)  # in cycles; no brain keeps exact time
-    phase = (3 * time + wander - 0.3 * distance) % 1
+    phase = (3 * time - 0.3 * distance) % 1
     wave = np.sin(2 * np.pi * phase) + 1.6 * np.exp(-(((phase - 0.55) / 0.05) ** 2))
-    envelope = np.clip(np.minimum(time - start, end - time), 0, 1) * (1 + 0.14 * np.sin(3.7 * time + 3 * distance))
-    return np.asarray(signal + 190 * envelope * wave / (1 + distance))
+    envelope = np.clip(np.minimum(time - start, end - time), 0, 1)
+    return np.asarray(signal + 210 * envelope * wave / (1 + distance))

@@ -71,7 +71,7 @@ def test_a_whole_exam(rig, browser, width, language):
     expect(page.locator("#advice")).to_have_text(text["fit_wet"].format(names="T7"))
     expect(page.locator("#stream")).to_contain_text("EPOC-7")
     rig.release()
-    expect(page.locator("#electrodes .dry")).to_have_text("REF")
+    expect(page.locator("#electrodes .dry")).to_have_text(["REF"])
     expect(page.locator("#advice")).to_have_text(text["fit_reference"])
     rig.release()
     expect(page.locator("#advice")).to_have_text(text["fit_good"])

@@ -1,4 +1,4 @@
-"""Synthetic artifacts and rhythms that are no seizure, to add to real recordings for training and tests."""
+"""Synthetic artifacts and rhythms, to add to real recordings for training and tests."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,16 +11,16 @@ from edge_runtime.signal.electrodes import position
 Random = np.random.Generator
 # Each gives electrodes x samples of microvolts, from the times in seconds and the electrodes' places.
 Artifact = Callable[[Random, Floats, Floats], Floats]
-MIXED = "mixed-artifacts"
+MIXED, SPIKE_WAVE = "mixed-artifacts", "spike-and-wave"
 
 
 def _between(random: Random, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def _phase(random: Random, time: Floats, low_hz: float, high_hz: float) -> Floats:
-    """Cycles so far, at a rate that is steady or wanders."""
-    wander = random.choice([0, 0.1, 0.3]) * _band_noise(random, time, 1, 0.05, 0.6)[0]
+def _phase(random: Random, time: Floats, low_hz: float, high_hz: float, by: Sequence[float] = (0, 0.1, 0.3)) -> Floats:
+    """Cycles so far, at a rate that is steady or wanders `by` one of these shares."""
+    wander = random.choice(by) * _band_noise(random, time, 1, 0.05, 0.6)[0]
     return np.asarray(np.cumsum(_between(random, low_hz, high_hz) * np.exp(wander)) * time[1] + random.random())
 
 
@@ -103,6 +103,19 @@ def slow_background(random: Random, time: Floats, places: Floats) -> Floats:
     return np.asarray(fields @ sources * _between(random, 8, 60))
 
 
+def spike_and_wave(random: Random, time: Floats, places: Floats) -> Floats:
+    """The one pattern here that stands for a seizure. Absences keep stricter time than any in the patients' clips."""
+    centre = random.uniform(-0.8, 0.8, 2) if random.random() < 0.5 else np.array([0.0, 0.45])
+    distance = np.linalg.norm(places - centre, axis=1, keepdims=True)
+    cycles = _phase(random, time, 2.3, 4.5, (0, 0.03, 0.1))
+    phase = (cycles - random.uniform(0, 0.3) * distance * random.integers(2)) % 1
+    width = random.uniform(0.008, 0.025) * (cycles[-1] - cycles[0]) / time[-1]
+    spike = np.exp(-(((phase - random.uniform(0.2, 0.8)) / width) ** 2))
+    wave = np.sin(2 * np.pi * phase) + random.choice([-1, 1]) * random.uniform(1, 3) * spike
+    field = random.uniform(0.8, 1.2, (len(places), 1)) / (1 + distance) ** random.uniform(1, 2)
+    return np.asarray(field * wave * _between(random, 120, 500))
+
+
 ARTIFACTS: dict[str, Artifact] = {
     artifact.__name__.replace("_", "-"): artifact
     for artifact in (electrode_swings, electrode_pops, blinking, chewing, jaw_clenching, strong_rhythm, slow_background)
@@ -111,12 +124,13 @@ STRETCH_SECONDS = 24
 
 
 def artifact_stretch(name: str, layout: Layout, seed: int, stretch: int) -> Floats:
-    """Channels x samples for a recording's nth stretch. One kind fills every other stretch; `MIXED` fills all."""
+    """Channels x samples for a recording's nth stretch. One of `ARTIFACTS` fills every other stretch, the rest all."""
     random, time = np.random.default_rng([seed, stretch]), np.arange(round(STRETCH_SECONDS * layout.rate)) / layout.rate
-    if name != MIXED and (seed + stretch) % 2:
+    if name in ARTIFACTS and (seed + stretch) % 2:
         return np.zeros((len(layout.channels), len(time)))
     electrodes = sorted({own for channel in layout.channels for own in channel.name.split("-")})
-    artifact = ARTIFACTS[random.choice([*ARTIFACTS, "strong-rhythm", "blinking"]) if name == MIXED else name]
+    name = random.choice([*ARTIFACTS, "strong-rhythm", "blinking"]) if name == MIXED else name
+    artifact = spike_and_wave if name == SPIKE_WAVE else ARTIFACTS[name]
     signal = artifact(random, time, np.array([position(own) for own in electrodes]))
     signal = signal * np.minimum(1, 4 * np.minimum(time, time[-1] - time))
     ends = [[electrodes.index(own) for own in channel.name.split("-")] for channel in layout.channels]

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import resample_poly
+from scipy.signal import resample_poly, sosfilt
 
 from edge_runtime.arrays import Floats
 from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.chunks import Chunk
-from edge_train.datasets.artifacts import ARTIFACTS, MIXED, STRETCH_SECONDS, artifact_stretch
+from edge_train.datasets.amplifier import REFILTERED, random_filter
+from edge_train.datasets.artifacts import ARTIFACTS, MIXED, SPIKE_WAVE, STRETCH_SECONDS, artifact_stretch
+from edge_train.datasets.surrogate import SURROGATE, surrogate
 
 GAINS = {"gain-20%": 0.8, "gain+20%": 1.2, "gain-x0.5": 0.5, "gain-x2": 2.0, "gain-x3": 3.0}
 _HUMS_HZ = {"mains-hum": 50, "mains-hum-60": 60}
@@ -25,7 +27,8 @@ _HUM_MICROVOLTS = 50
 
 def perturbed(recording: Recording, name: str, key: str) -> Recording:
     """`key` seeds the choices, so that each recording always gets the same ones."""
-    random, layout = np.random.default_rng(zlib.crc32(key.encode())), recording.layout
+    seed, layout = zlib.crc32(key.encode()), recording.layout
+    random = np.random.default_rng(seed)
     order = random.permutation(len(layout.channels))
     phases, shift = random.uniform(0, 2 * np.pi, (len(order), 1)), random.uniform(-0.3, 0.3)
     noise = pink_noise(random, round(600 * layout.rate), layout.rate) if name in _REFERENCE_NOISE_MICROVOLTS else None
@@ -44,17 +47,22 @@ def perturbed(recording: Recording, name: str, key: str) -> Recording:
             elif name in _REFERENCES:
                 rows = [row for row, own in enumerate(layout.channels) if own.electrode in _REFERENCES[name]]
                 signal -= np.nan_to_num(signal[rows or slice(None)]).mean(axis=0)
-            elif name in (*ARTIFACTS, MIXED):
+            elif name in (*ARTIFACTS, MIXED, SPIKE_WAVE):
                 stretch, place = np.divmod(index, round(STRETCH_SECONDS * layout.rate))
                 for own in np.unique(stretch).tolist():
-                    added = artifact_stretch(name, layout, zlib.crc32(key.encode()), own)
+                    added = artifact_stretch(name, layout, seed, own)
                     signal[:, stretch == own] += added[:, place[stretch == own]]
+            elif name == SURROGATE:
+                signal = level + surrogate(signal, layout.rate, np.random.default_rng([seed, chunk.first]))
             elif noise is not None:
                 signal += _REFERENCE_NOISE_MICROVOLTS[name] * noise[index % len(noise)]
             else:
                 signal -= shift * (signal[order[0]] - level[order[0]])
             yield replace(chunk, microvolts=signal)
 
+    if name == REFILTERED:
+        sections = random_filter(layout.rate, random)
+        return Recording(recording.format, layout, recording.signals, lambda _: _filtered(recording, sections))
     if name == _FASTER_SOURCE:
         return Recording(recording.format, replace(layout, rate=2 * layout.rate), (), lambda _: _doubled(recording))
     return Recording(recording.format, layout, recording.signals, read)
@@ -65,6 +73,16 @@ def pink_noise(random: np.random.Generator, samples: int, rate: float) -> Floats
     hertz = np.fft.rfftfreq(samples, 1 / rate)
     noise = np.fft.irfft(np.fft.rfft(random.standard_normal(samples)) / np.sqrt(np.maximum(hertz, 0.5)), samples)
     return np.asarray(noise / noise.std())
+
+
+def _filtered(recording: Recording, sections: Floats) -> Iterator[Chunk]:
+    level, state = None, np.zeros((len(sections), len(recording.layout.channels), 2))
+    for chunk in recording.chunks():
+        signal = chunk.microvolts
+        level = np.nan_to_num(signal[:, :1]) if level is None else level
+        known = np.isfinite(signal)
+        filtered, state = sosfilt(sections, np.where(known, signal - level, 0), zi=state)
+        yield replace(chunk, microvolts=np.where(known, level + filtered, signal))
 
 
 def _doubled(recording: Recording) -> Iterator[Chunk]:

@@ -7,6 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from edge_runtime.datasets.example import CLINICAL, REST, SEMI_SYNTHETIC, Example
+from edge_train.datasets.amplifier import REFILTERED
 from edge_train.datasets.artifacts import ARTIFACTS
 from edge_train.datasets.splice import open_example
 from edge_train.evaluation.gotman import gotman_events
@@ -18,7 +19,7 @@ from edge_train.fitting.predict import Prediction, predict
 from edge_train.networks.checkpoint import Checkpoint
 from edge_train.networks.recipe import Recipe
 
-_GAINS = ("gain-x0.5", "gain-x3")
+_SET_UPS = ("gain-x0.5", "gain-x3", REFILTERED)
 _ARTIFACT_RECORDINGS = 60
 
 
@@ -44,9 +45,9 @@ def left_out_figures(study: Study, recipe: Recipe) -> Figures:
 
 
 def stress_figures(study: Study, folds: Sequence[Fold]) -> Figures:
-    """Gains on every real recording, and each synthetic artifact on a sample of the ordinary ones."""
+    """Gains and other filters on every real recording, and each synthetic artifact on a sample of the ordinary ones."""
     real = study.only(lambda example: not example.background)
-    found = {gain: by_kind(map(outcome, real.predictions(folds, gain))) for gain in _GAINS}
+    found = {name: by_kind(map(outcome, real.predictions(folds, name))) for name in _SET_UPS}
     if rest := [example for example in real.examples if example.kind == REST]:
         sample = replace(study, examples=rest[:: -(-len(rest) // _ARTIFACT_RECORDINGS)])
         found |= {name: by_kind(map(outcome, sample.predictions(folds, name))) for name in ARTIFACTS}

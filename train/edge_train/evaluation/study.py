@@ -10,13 +10,14 @@ from tqdm.auto import tqdm
 
 from edge_runtime.datasets.example import Example
 from edge_runtime.errors import InputError
-from edge_train.datasets.artifacts import MIXED
+from edge_train.datasets.copies import to_copy
 from edge_train.datasets.folds import held_out_units
 from edge_train.datasets.perturb import REREFERENCE
 from edge_train.datasets.sources import join_sources
 from edge_train.evaluation.scoring import score_table, table_auroc
 from edge_train.features.cache import default_folder
 from edge_train.features.corpus import Item, build_corpus, check_classes
+from edge_train.fitting.batches import copy_weights
 from edge_train.fitting.cache import fit_once
 from edge_train.fitting.predict import Prediction, predict
 from edge_train.networks.checkpoint import Checkpoint, load_checkpoint
@@ -51,8 +52,8 @@ class Study:
     def training_items(self, recipe: Recipe) -> list[Item]:
         items = self.items(recipe) + (self.items(recipe, REREFERENCE) if recipe.rereference else [])
         check_classes(items, self.task)
-        if recipe.artifacts:
-            items += self.only(lambda example: not example.background).items(recipe, MIXED)
+        for name in copy_weights(recipe) if self.task == "seizure" else ():
+            items += replace(self, examples=to_copy(self.examples, name)).items(recipe, name)
         return items
 
     def only(self, wanted: Callable[[Example], bool]) -> "Study":

@@ -13,8 +13,10 @@ from edge_runtime.errors import InputError
 from edge_runtime.signal.electrodes import EPOC, EPOC_PAIRS
 from edge_runtime.signal.features import SNAPSHOT_BINS
 from edge_runtime.signal.frontend import SignalSpec
-from edge_train.datasets.artifacts import MIXED
+from edge_train.datasets.amplifier import REFILTERED
+from edge_train.datasets.artifacts import MIXED, SPIKE_WAVE
 from edge_train.datasets.labels import DROPPED
+from edge_train.datasets.surrogate import SURROGATE
 from edge_train.features.cache import feature_widths
 from edge_train.features.corpus import Item
 from edge_train.networks.base import Inputs
@@ -24,6 +26,7 @@ from edge_train.networks.recipe import Recipe
 _GAIN_RESPONSE = {"log_bands": 2.0, "psd": 2.0, "fft": 1.0, "snapshot_fft": 1.0}
 # Beside the 1 of a source's real background.
 _REAL_SEIZURE_WEIGHT, _MIXTURE_WEIGHT = 2.0, 0.7
+_BURIED_WEIGHT = 0.2  # an artifact may hide the seizure under it, and would then be learned as one
 
 
 def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
@@ -32,11 +35,22 @@ def as_inputs(nodes: Floats, edges: Floats, sound: Bools) -> Inputs:
     return first, second, third
 
 
+def copy_weights(recipe: Recipe) -> dict[str, float]:
+    """Of each perturbation that the recipe trains on."""
+    weights = {
+        MIXED: recipe.artifacts,
+        REFILTERED: recipe.refiltered,
+        SURROGATE: recipe.surrogates,
+        SPIKE_WAVE: recipe.spike_waves,
+    }
+    return {name: weight for name, weight in weights.items() if weight}
+
+
 class Sampler:
     """Draws classes evenly, and within a class each source by its weight."""
 
     def __init__(self, items: Sequence[Item], recipe: Recipe, spec: SignalSpec, classes: int, seed: int) -> None:
-        self._recipe, self._spec = recipe, spec
+        self._recipe, self._spec, self._copies = recipe, spec, copy_weights(recipe)
         self._random = np.random.default_rng(seed)
         self._pools = [
             (item, int(label), np.flatnonzero(item.labels == label).astype(np.int32))
@@ -57,7 +71,7 @@ class Sampler:
     def _pool_chances(self) -> Floats:
         sizes = np.array([len(rows) for _, _, rows in self._pools], float)
         examples = [(item.example, label) for item, label, _ in self._pools]
-        strata = [(e.kind, e.source, e.perturbation == MIXED, label) for e, label in examples]
+        strata = [(e.kind, e.source, e.perturbation in self._copies and e.perturbation, label) for e, label in examples]
         people = [(e.person, *stratum) for (e, _), stratum in zip(examples, strata, strict=True)]
         # Screening is judged by person and seizures by event, so a long one counts by its square root.
         chances = sizes / np.sqrt(_totals(people, sizes)) if self._spec.nodes == EPOC else sizes
@@ -74,8 +88,8 @@ class Sampler:
         """Of the example's stratum, within its class."""
         if self._spec.nodes == EPOC:
             return example.weight
-        if example.perturbation == MIXED:
-            return example.weight * self._recipe.artifacts
+        if copy := self._copies.get(example.perturbation):
+            return example.weight * copy * (_BURIED_WEIGHT if example.perturbation == MIXED and label else 1)
         if example.background:
             return example.weight * _MIXTURE_WEIGHT
         return example.weight * (_REAL_SEIZURE_WEIGHT if example.kind == CLINICAL and label else 1)

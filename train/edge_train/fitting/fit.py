@@ -1,5 +1,6 @@
 """Fit a recipe to training people. Nothing here sees anyone else."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, nll_loss
 from tqdm.auto import trange
 
 from edge_runtime.analysis.spec import TASK_CLASSES, ModelSpec, Reference
@@ -77,13 +78,22 @@ def fit_network(items: Sequence[Item], recipe: Recipe, spec: ModelSpec, seed: in
             nodes = _noisy(nodes, network.node_scale, recipe)
             edges = _noisy(edges, network.edge_scale, recipe) if recipe.electrode_weights else edges
         logits = network(nodes, edges, mask)
-        loss = cross_entropy(logits.reshape(recipe.batch, recipe.bag, -1).mean(1), labels, weights)
+        chances = logits.reshape(recipe.batch, recipe.bag, -1).mean(1).log_softmax(1)
+        if recipe.doubt and spec.task == "seizure":
+            chances = _doubting(chances, recipe.doubt)
+        loss = nll_loss(chances, labels, weights)
         if recipe.bag > 1:
             loss = loss + _EPOCH_LOSS_SHARE * cross_entropy(logits, labels.repeat_interleave(recipe.bag), weights)
         optimiser.zero_grad()
         torch.autograd.backward(loss)
         optimiser.step()
     return network.cpu().eval()
+
+
+def _doubting(log_chances: Tensor, doubt: float) -> Tensor:
+    """Cap the loss on a seizure's epoch. To call those that look ordinary, a model must learn whose EEG it is."""
+    background, seizure = log_chances.unbind(1)
+    return torch.stack([background, torch.logaddexp(seizure, background + math.log(doubt))], 1)
 
 
 def _noisy(values: Tensor, scale: Tensor, recipe: Recipe) -> Tensor:

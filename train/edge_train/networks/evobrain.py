@@ -33,11 +33,17 @@ class EvoBrain(SnapshotNetwork):
         hidden = last_state(self.node_gru, spectra)
         if self.join is not None:
             hidden = self.join(torch.cat([hidden, extra], -1))
-        graphs = self.snapshot_graphs(edges, mask)
-        history = last_state(self.edge_gru, graphs.flatten(1, 2)[..., None])
-        strengths = torch.sigmoid(self.edge_strength(history)).reshape(mask.shape)
-        strengths = strengths * (graphs.amax(-1) > 0).to(mask.dtype)
+        strengths = self._strengths(self.snapshot_graphs(edges, mask))
         for convolution in self.convolutions:
             update = convolution(hidden, strengths, reference).relu()
             hidden = hidden + update if self.recipe.residual else update
         return hidden, strengths
+
+    def _strengths(self, graphs: Tensor) -> Tensor:
+        """Zero for an edge that is in no snapshot. Training skips those; an exported graph needs regular shapes."""
+        present = graphs.amax(-1) > 0
+        series = graphs[present][None] if self.training else graphs.flatten(1, 2)
+        found = torch.sigmoid(self.edge_strength(last_state(self.edge_gru, series[..., None])))
+        if self.training:
+            return torch.zeros_like(graphs[..., 0]).masked_scatter(present, found)
+        return found.reshape(present.shape) * present.to(found.dtype)

@@ -58,7 +58,13 @@ class Recipe:
     reference: str = "recorded"  # or "average": of the sound electrodes. Bipolar pairs need neither
     level_free: bool = False  # EvoBrain reads spectra against the epoch's own level, so gain changes no score
     min_change: float = 0.0  # the rise in amplitude over the person's own baseline that a seizure needs; 0 for none
-    artifacts: float = 0.0  # the weight of copies with synthetic artifacts, beside the 1 of the real recordings
+
+    # For the seizure task: the weights of altered copies, beside the 1 of the real recordings
+    artifacts: float = 0.0  # with synthetic artifacts
+    refiltered: float = 0.0  # under another amplifier's filters
+    surrogates: float = 0.0  # noise with a patient's broad spectrum, as background
+    spike_waves: float = 0.0  # ordinary EEG with synthetic spike-and-wave, as seizures
+    doubt: float = 0.0  # the credit for calling a seizure's epoch background, since many show nothing on some pairs
 
     def __post_init__(self) -> None:
         if self.pooling not in ("max", "mean", "sum"):
@@ -67,8 +73,8 @@ class Recipe:
         for name, value in vars(self).items():
             if isinstance(value, int | float) and (value < 0 or (name in sizes and value == 0)):
                 raise InputError(f"{name} is {value}; it must be positive")
-        if max(self.gain, self.node_gain, self.dropout) >= 1 or self.batch < 2:
-            raise InputError("gain, node_gain and dropout must be under 1, and batch 2 or more")
+        if max(self.gain, self.node_gain, self.dropout, self.doubt) >= 1 or self.batch < 2:
+            raise InputError("gain, node_gain, dropout and doubt must be under 1, and batch 2 or more")
         if self.inner_folds == 1 or (self.ensemble and not self.inner_folds):
             raise InputError("inner_folds must be 0, or 2 or more; an ensemble needs 2 or more")
         if self.network in _READ_SPECTRA and self.node_features != ("snapshot_fft",):
