@@ -64,6 +64,7 @@ class Detection:
     unread: tuple[Unread, ...] = ()
     violent: tuple[Span, ...] = ()
     tense: tuple[Span, ...] = ()
+    removed_rhythms: tuple[Span, ...] = ()  # the network never saw these, so it cannot clear them
     spike_waves: tuple[Span, ...] = ()
     unread_spike_waves: tuple[Span, ...] = ()
     overlooked: tuple[Span, ...] = ()  # held interference before that was known, whose ticks pass for spikes
@@ -90,6 +91,7 @@ class Detection:
             found += [(run.start, run.end) for run in self.doubtful.raised]
             found += [(start, end) for start, end in self.bursts if end - start >= _SEIZURE_SECONDS]
             found += [(start, end) for start, end in self.tense if end - start >= _TENSE_SECONDS]
+            found += self.removed_rhythms
             found += apart_from(self.unread_spike_waves, self.spike_waves + self.overlooked)
         return apart_from(joined(found), [(event.start, event.end) for event in self.events])
 
@@ -169,6 +171,8 @@ def _with_coverage(found: Detection, row: Row) -> Detection:
         found = replace(found, spike_waves=_with_spans(found.spike_waves, row.spike_waves), read_until=row.end)
     if row.tense:
         found = replace(found, tense=_with_spans(found.tense, [(row.start, row.end)]))
+    if row.removed_rhythms:
+        found = replace(found, removed_rhythms=_with_spans(found.removed_rhythms, row.removed_rhythms))
     overlooked = _with_spans(found.overlooked, row.overlooked)
     return replace(found, violent=violent, overlooked=overlooked, unread=tuple(unread), elapsed_seconds=row.end)
 

@@ -35,6 +35,7 @@ class Row:
     spike_waves: tuple[Span, ...] = ()
     overlooked: tuple[Span, ...] = ()  # earlier time that is now known to have held interference
     tense: bool = False  # muscle covers the head
+    removed_rhythms: tuple[Span, ...] = ()  # taken out as interference, though large and with a head's field
     score: float | None = None  # on its sound nodes
     spoiled_score: float | None = None  # on all that carry a signal, where a quality rule set some aside
 
@@ -62,7 +63,8 @@ class Timeline:
             if signs:
                 runs = tuple(signs.spike_waves[index])
                 overlooked = tuple(signs.overlooked[index])
-                yield Row(start, self._end, cause, violent, runs, overlooked, bool(signs.tense[index]))
+                rhythms = tuple(signs.removed_rhythms[index])
+                yield Row(start, self._end, cause, violent, runs, overlooked, bool(signs.tense[index]), rhythms)
             else:
                 yield Row(start, self._end, cause)
 

@@ -92,6 +92,7 @@ class EventSigns:
     tense: Bools
     spike_waves: list[Spans]
     overlooked: list[Spans]  # see `Cleaned`
+    removed_rhythms: list[Spans]  # likewise
     power: Floats  # epochs x nodes x frequencies, up to 25 Hz
 
 
@@ -253,10 +254,12 @@ class Frontend:
         spoiled = (live & (judged.faults != 0)).any(axis=1) & (live.sum(axis=1) >= 2)
         if spoiled.any():
             spoiled &= ~falls_silent(recorded)
-        runs = spike_waves.runs(judged.cleaned.windows, judged.weak)
-        tense = is_tense(judged.cleaned.windows) & usable
+        cleaned = judged.cleaned
+        runs = spike_waves.runs(cleaned.windows, judged.weak)
+        tense = is_tense(cleaned.windows) & usable
+        violent = is_violent(recorded)
         slow_power = power[..., judged.epochs.bins(0, 25)]
-        return EventSigns(live, spoiled, is_violent(recorded), tense, runs, judged.cleaned.overlooked, slow_power)
+        return EventSigns(live, spoiled, violent, tense, runs, cleaned.overlooked, cleaned.rhythms, slow_power)
 
 
 def _median_of_sound_nodes(values: Floats, sound: Bools) -> Floats:

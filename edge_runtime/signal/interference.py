@@ -89,10 +89,13 @@ class Cleaned:
     windows: Windows  # without interference
     doubtful: Bools  # for each: it lost a line that a head could have made
     overlooked: list[Spans]  # for each: earlier time that held a large line, which only now is known as interference
+    rhythms: list[Spans]  # for each: the time so far of a large line that it lost, and that a seizure could have made
 
     @classmethod
     def unchanged(cls, windows: Windows) -> "Cleaned":
-        return cls(windows, np.zeros(len(windows.starts), bool), [[] for _ in windows.starts])
+        return cls(
+            windows, np.zeros(len(windows.starts), bool), [[] for _ in windows.starts], [[] for _ in windows.starts]
+        )
 
 
 class InterferenceFilter:
@@ -131,7 +134,8 @@ class InterferenceFilter:
             newly_confirmed = self._follow(start, present, whitening[row], seconds, wait)
             if sum(line.microvolts for line in newly_confirmed) >= _SPIKE_WAVE_MICROVOLTS / 2:
                 result.overlooked[row].append((min(line.first for line in newly_confirmed) - seconds, start + seconds))
-            self._note_episode(start, windows.marks.shape[-1] / windows.rate)
+            epoch_seconds = windows.marks.shape[-1] / windows.rate
+            self._note_episode(start, epoch_seconds)
             lines = [line for line in self._lines if line.confirmed or self._is_new_interference(line, start)]
             if seizure_like:  # the high overtones of a spike that travels have no head's field either
                 lines = [line for line in lines if line.confirmed]
@@ -142,6 +146,8 @@ class InterferenceFilter:
                 large = min(_SPIKE_WAVE_MICROVOLTS, max(line.microvolts for line in uneven))
                 fields = [self._fields.smoothness(line.topography) for line in uneven if line.microvolts >= large]
                 result.doubtful[row] = max(fields) >= _HEAD_SMOOTHNESS
+                rhythms = [line for line in uneven if line.last == start and self._is_rhythm(line)]
+                result.rhythms[row] += [(line.first, start + epoch_seconds) for line in rhythms]
         return replace(result, windows=replace(windows, microvolts=cleaned)) if changed else result
 
     def _follow(self, start: float, present: list[_Line], whitening: Floats, seconds: int, wait: float) -> list[_Line]:
@@ -166,6 +172,11 @@ class InterferenceFilter:
     def _has_no_head_field(self, line: _Line) -> bool:
         large = line.microvolts >= _NAMED_MICROVOLTS / 2
         return large and not line.common and self._fields.smoothness(line.topography) < _HEAD_SMOOTHNESS
+
+    def _is_rhythm(self, line: _Line) -> bool:
+        """Only its steadiness tells it from a seizure."""
+        large = line.microvolts >= _SPIKE_WAVE_MICROVOLTS
+        return large and self._fields.smoothness(line.topography) >= _HEAD_SMOOTHNESS
 
     def _is_new_interference(self, line: _Line, start: float) -> bool:
         if not self._at_once or line.last != start or line.ripples[-1] > _MAX_RIPPLE:

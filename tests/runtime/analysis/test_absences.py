@@ -81,6 +81,15 @@ def test_a_machine_raises_nothing_and_hides_no_seizure(control, kind, switched_o
     assert covers(summary(with_run(noisy, 120, 20, 3))["events"], 120, 140)
 
 
+@pytest.mark.parametrize(("hertz", "microvolts"), [(5, 40), (7, 80), (10, 50)])
+def test_a_rhythm_as_steady_as_a_machine_but_with_a_heads_field_is_never_cleared(control, hertz, microvolts):
+    field = np.exp(-((PLACES - position("F8-T8")) ** 2).sum(axis=1, keepdims=True) / 0.25)
+    found = summary(control + field * microvolts * np.sin(2 * np.pi * hertz * TIME) * ((TIME >= 70) & (TIME < 120)))
+    assert found["verdict"] != "no-seizure-found"
+    assert covers(found["events"] + found["suspects"], 70, 80)
+    assert not covers(found["events"] + found["suspects"], 0, 60)
+
+
 def test_periodic_discharges_are_not_interference(data):
     result = classify(data / "intensive-care/gpd-1.edf", model="seizure")
     assert (result.summary["interference"], [text for text in result.warnings if "battery" in text]) == ([], [])

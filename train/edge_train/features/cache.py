@@ -5,8 +5,8 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -28,7 +28,6 @@ from edge_runtime.signal.frontend import PROFILE, Frontend, SignalSpec
 from edge_runtime.signal.graphs import EDGE_FEATURES
 from edge_runtime.signal.montage import Montage
 from edge_runtime.signal.quality import Fault
-from edge_runtime.signal.spans import Span
 from edge_train.datasets import perturb, splice
 from edge_train.features.fingerprint import Fingerprint
 
@@ -111,10 +110,7 @@ def cached_features(example: Example, spec: SignalSpec, folder: Path) -> Cached:
 
 def load_features(path: Path, spec: SignalSpec) -> Cached:
     data = json.loads(path.with_suffix(".json").read_text())
-    rows = [Row(**fields) for fields in data.pop("timeline")]
-    timeline = tuple(
-        replace(row, spike_waves=_spans(row.spike_waves), overlooked=_spans(row.overlooked)) for row in rows
-    )
+    timeline = tuple(_row(fields) for fields in data.pop("timeline"))
     arrays: dict[str, Any] = {
         name: np.array(value) if isinstance(value, list) else value for name, value in data.items()
     }
@@ -182,8 +178,10 @@ def write_features(recording: Recording, spec: SignalSpec, path: Path) -> None:
         part.write_text(json.dumps(index))
 
 
-def _spans(lists: Iterable[Span]) -> tuple[Span, ...]:
-    return tuple((start, end) for start, end in lists)
+def _row(fields: dict[str, Any]) -> Row:
+    """JSON has made lists of its spans."""
+    spans = {name: tuple(map(tuple, value)) for name, value in fields.items() if isinstance(value, list)}
+    return Row(**fields | spans)
 
 
 def _places(spec: SignalSpec, montage: Montage) -> Ints:
