@@ -114,6 +114,10 @@ class Refusal:
     update_too_large = Template("an update is at most {limit} MiB")
     too_many_updates = Template("the stick holds over {limit} updates; remove the old ones")
     stick_without_update = Template("that update is not on the stick; it is a file that ends in {suffix}, in no folder")
+    model_gives_no_score = Template("this model gives no score for the built-in test signal")
+    model_ignores_signal = Template("this model gives the same score whatever the signal; its weights may be damaged")
+    model_misses_burst = Template("this model does not find the spike-and-wave in the built-in test signal")
+    model_rings_at_rest = Template("this model rings in the resting part of the built-in test signal")
     update_on_trial = Template("an update is being tried; wait a minute")
     release_does_not_run = Template("that release could not be installed on this device, so nothing was changed")
     model_does_not_run = Template("this model does not run here; it may need a newer release")
@@ -124,6 +128,9 @@ class Refusal:
     device_in_use = Template("first finish the visit, take the headset off, and answer any alarm")
     records_locked = Template("the records are locked; unlock them on the page")
     already_encrypted = Template("the records are encrypted already")
+    volume_not_opened = Template(
+        "the records could not be opened, though the passphrase may be right; keep this card as it is, restart the device and try again"
+    )
     passphrase_wrong = Template("that is not the passphrase; it has four groups of four letters and digits")
     settings_unknown = Template("the settings are {names}")
     lengths_invalid = Template("give up to {count} lengths, in whole minutes from {low} to {high}")
@@ -148,3 +155,13 @@ class Refusal:
         "edge-eeg.txt gives a Wi-Fi password but no Wi-Fi name, so the device made its own network."
     )
     setup_hotspot_failed = Template("The device's own Wi-Fi did not start. It can be reached over a network cable.")
+    setup_two_files = Template(
+        "The card had both edge-eeg.txt and edge-eeg.txt.txt. The newer is now edge-eeg.txt, and the other is edge-eeg.old, which is not read."
+    )
+    setup_wifi_unsure = Template(
+        "edge-eeg.txt gives no Wi-Fi password, and has a line that is not understood, so the device made its own network."
+    )
+    setup_yes_or_no = Template("edge-eeg.txt, line {line}: write yes or no.")
+    wifi_not_joined = Template(
+        "The device cannot join the Wi-Fi {name}, so it has made its own, and keeps trying. Check that the router is on, and the name and password in edge-eeg.txt."
+    )

@@ -14,7 +14,6 @@ from edge_runtime.live.card_setup import CARD_SETUP
 from edge_runtime.live.config import load_config
 from edge_runtime.live.passwords import random_groups
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.messages.words.device import DeviceFault
 from edge_runtime.records.files import read_bytes
 from edge_runtime.system import wifi
 from edge_runtime.system.access_sheet import SHEET, access_sheet
@@ -124,7 +123,7 @@ def _connect(setup: Setup) -> wifi.WifiNetwork | None:
     if setup.wifi:
         if wifi.join_or_fall_back():
             return setup.wifi
-        setup.problems.append(DeviceFault.wifi_not_joined(name=setup.wifi.name))
+        setup.problems.append(Refusal.wifi_not_joined(name=setup.wifi.name))
     if not wifi.start_hotspot():
         setup.problems.append(Refusal.setup_hotspot_failed())
     return None

@@ -12,7 +12,7 @@ from contextlib import suppress
 from edge_runtime.errors import InputError
 from edge_runtime.installation import settings_file
 from edge_runtime.live.card_setup import CARD_SETUP
-from edge_runtime.messages.words.device import DeviceFault
+from edge_runtime.messages.refusals import Refusal
 from edge_runtime.system import wifi
 from edge_runtime.system.programs import run
 
@@ -69,7 +69,7 @@ def _may_be_in_view(name: str, radio: str) -> bool:
 def _note(name: str, joined: bool) -> None:
     """For the page."""
     path = settings_file(CARD_SETUP)
-    problem = DeviceFault.wifi_not_joined(name=name).coded
+    problem = Refusal.wifi_not_joined(name=name).coded
     noted = json.loads(path.read_bytes())
     others = [other for other in noted["problems"] if other != problem]
     wifi.write_if_changed(path, json.dumps(noted | {"problems": others if joined else [*others, problem]}), 0o644)

@@ -13,7 +13,6 @@ from babel import Locale
 from edge_runtime.messages.languages import languages, words
 from edge_runtime.messages.message import Message
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.messages.words.device import DeviceFault
 from edge_runtime.readers.copies import named_like
 from edge_runtime.records.details import is_plain_text
 from edge_runtime.system.wifi import WifiNetwork
@@ -57,7 +56,7 @@ def read_setup(folder: Path) -> Setup:
         if chosen == twin:
             chosen.replace(folder / NAME)
     if any(found[other].is_filled_in for other in others):
-        found[chosen].problems.append(DeviceFault.setup_two_files())
+        found[chosen].problems.append(Refusal.setup_two_files())
     return found[chosen]
 
 
@@ -90,7 +89,7 @@ def _read(path: Path) -> Setup:
         setup.wifi = WifiNetwork(name, password)
     elif name and "wifipassword" not in given:
         if has_unknown_line:  # it may be the password's, and anyone can offer an open network of that name
-            setup.problems.append(DeviceFault.setup_wifi_unsure())
+            setup.problems.append(Refusal.setup_wifi_unsure())
         else:
             setup.wifi = WifiNetwork(name, "")
     elif "wifipassword" in given and "wifiname" not in given:
@@ -142,6 +141,6 @@ _KEYS = {
     "wifipassword": (_matching(r"[ -~]{8,63}|[0-9a-fA-F]{64}"), Refusal.setup_password),
     "hotspotpassword": (_matching(r"[ -~]{8,63}"), Refusal.setup_password),
     "token": (_matching(r"[A-Za-z0-9._-]{16,128}"), Refusal.setup_token),
-    "encrypt": (lambda text: _YES_OR_NO.get(_plain(text), ""), DeviceFault.setup_yes_or_no),
+    "encrypt": (lambda text: _YES_OR_NO.get(_plain(text), ""), Refusal.setup_yes_or_no),
     "programmekey": (lambda text: "\n".join(public_keys(text)), Refusal.setup_key),
 }

@@ -11,7 +11,6 @@ from edge_runtime.files import sync_folder
 from edge_runtime.live.config import Config
 from edge_runtime.live.page_settings import SETTINGS
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.messages.words.device import DeviceFault
 from edge_runtime.system.programs import ProgramError, run
 from edge_runtime.web.certificate import CERTIFICATE
 
@@ -64,7 +63,7 @@ def unlock(config: Config, passphrase: str) -> None:
         _mount(config)
     except ProgramError as error:
         is_wrong = (error.program, error.status) == ("cryptsetup", _WRONG_PASSPHRASE)
-        raise InputError(Refusal.passphrase_wrong() if is_wrong else DeviceFault.volume_not_opened()) from None
+        raise InputError(Refusal.passphrase_wrong() if is_wrong else Refusal.volume_not_opened()) from None
 
 
 def erase_plain_copies(config: Config) -> None:

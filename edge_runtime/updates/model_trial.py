@@ -7,7 +7,6 @@ from edge_runtime.analysis.results import analyse
 from edge_runtime.errors import InputError
 from edge_runtime.messages.message import as_message
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.messages.words.device import DeviceFault
 from edge_runtime.readers.recording import array_recording
 from edge_runtime.signal import synthetic
 
@@ -22,16 +21,16 @@ def try_model(model: Model) -> None:
     (result,) = analyse(array_recording(microvolts, synthetic.LAYOUT), [model], skip_unfit=False)
     scores = np.array([list(found.values()) for epoch in result.epochs() if (found := epoch["probabilities"])])
     if not scores.size:
-        raise InputError(DeviceFault.model_gives_no_score())
+        raise InputError(Refusal.model_gives_no_score())
     if np.ptp(np.log(np.maximum(scores, 1e-9)), axis=0).max() < _LEAST_SPREAD:
-        raise InputError(DeviceFault.model_ignores_signal())
+        raise InputError(Refusal.model_ignores_signal())
     if model.spec.task.rings:
         events = result.summary["events"]
         margin = 2 * model.spec.signal.epoch_seconds
         if any(event["start"] < _BURST_START - margin for event in events):
-            raise InputError(DeviceFault.model_rings_at_rest())
+            raise InputError(Refusal.model_rings_at_rest())
         if not any(event["start"] < _BURST_END for event in events):
-            raise InputError(DeviceFault.model_misses_burst())
+            raise InputError(Refusal.model_misses_burst())
 
 
 def try_packed_model(content: bytes) -> Model:

@@ -1,28 +1,5 @@
 """The English of the device: its set-up, access sheet, clock and updates."""
 
-from edge_runtime.messages.message import Template
-
-
-class DeviceFault:
-    model_gives_no_score = Template("this model gives no score for the built-in test signal")
-    model_ignores_signal = Template("this model gives the same score whatever the signal; its weights may be damaged")
-    model_misses_burst = Template("this model does not find the spike-and-wave in the built-in test signal")
-    model_rings_at_rest = Template("this model rings in the resting part of the built-in test signal")
-    setup_two_files = Template(
-        "The card had both edge-eeg.txt and edge-eeg.txt.txt. The newer is now edge-eeg.txt, and the other is edge-eeg.old, which is not read."
-    )
-    setup_wifi_unsure = Template(
-        "edge-eeg.txt gives no Wi-Fi password, and has a line that is not understood, so the device made its own network."
-    )
-    setup_yes_or_no = Template("edge-eeg.txt, line {line}: write yes or no.")
-    volume_not_opened = Template(
-        "the records could not be opened, though the passphrase may be right; keep this card as it is, restart the device and try again"
-    )
-    wifi_not_joined = Template(
-        "The device cannot join the Wi-Fi {name}, so it has made its own, and keeps trying. Check that the router is on, and the name and password in edge-eeg.txt."
-    )
-
-
 WORDS = {
     "clock_note": "by the device’s clock",
     "clock_take": "Use this phone’s date",

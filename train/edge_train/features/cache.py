@@ -180,8 +180,10 @@ def write_features(recording: Recording, spec: SignalSpec, path: Path) -> None:
 
 def _row(fields: dict[str, Any]) -> Row:
     """JSON has made lists of its spans."""
-    spans = {name: tuple(map(tuple, value)) for name, value in fields.items() if isinstance(value, list)}
-    return Row(**fields | spans)
+    for name, value in fields.items():
+        if isinstance(value, list):
+            fields[name] = tuple(map(tuple, value))
+    return Row(**fields)
 
 
 def _places(spec: SignalSpec, montage: Montage) -> Ints:
