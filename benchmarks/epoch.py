@@ -1,6 +1,7 @@
 """One live epoch, from samples to explanation, against the paper's stack; then int8 and fusion."""
 
 import argparse
+import logging
 import os
 import statistics
 import tempfile
@@ -91,6 +92,7 @@ def main() -> None:
     parser.add_argument("checkpoints", type=Path, nargs="+", help="of the presets gatv2-pooled or gatv2-paper")
     parser.add_argument("--variants", type=Path, metavar="DIR", help="recordings to try int8 and fused graphs on")
     args = parser.parse_args()
+    logging.disable(logging.WARNING)  # the quantiser prints each tensor that it leaves alone
     with tempfile.TemporaryDirectory() as folder:
         for checkpoint in args.checkpoints:
             against_stack(checkpoint, Path(folder))

@@ -36,7 +36,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the Guinea-Bissau folder")
     parser.add_argument("--scale", type=int, nargs="+", metavar="SITES")
-    parser.add_argument("--rounds", type=int, help="for the comparison, in place of the command's default")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         study = edge_train.open_study(args.data, cache=Path(name, "cache"))
@@ -44,10 +43,10 @@ def main() -> None:
             for count in args.scale:
                 scale(study, count, Path(name, f"scale-{count}"))
         else:
-            compare(study, Path(name), ["--rounds", str(args.rounds)] if args.rounds else [])
+            compare(study, Path(name))
 
 
-def compare(study: Study, folder: Path, options: Sequence[str]) -> None:
+def compare(study: Study, folder: Path) -> None:
     shares = held_out_units(study.examples, "kfold", _SITES, 0)
     sites = [
         _as_site([e for e in study.examples if e.unit in units], folder / f"site-{n}") for n, units in enumerate(shares)
@@ -58,7 +57,7 @@ def compare(study: Study, folder: Path, options: Sequence[str]) -> None:
     print(f"Features, which every way needs once: {time.monotonic() - start:.0f} s")
     folds = [held_out_units(examples, "kfold", _FOLDS, 0) for examples in usable]  # as Site deals them
 
-    lines = _federate(sites, folder, study.cache, *options)
+    lines = _federate(sites, folder, study.cache)
     card = edge_train.load_checkpoint(folder / "run/model.safetensors").spec.card["evaluation"]
     by_site = ", ".join(f"{site['auroc']:.3f}" for site in card["by_site"].values())
     seconds, traffic = lines[-1]
@@ -76,10 +75,9 @@ def compare(study: Study, folder: Path, options: Sequence[str]) -> None:
 
 def scale(study: Study, count: int, folder: Path) -> None:
     by_class = [[example for example in study.examples if example.label == label] for label in (0, 1)]
-    small = _as_site(
-        [example for examples in by_class for example in examples[: _SMALL_SITE // 2]], folder.parent / "small"
-    )
-    edge_train.open_study(small, cache=study.cache).training_items(_RECIPE)
+    people = [example for examples in by_class for example in examples[: _SMALL_SITE // 2]]
+    small = _as_site(people, folder.parent / "small")
+    edge_train.open_study(small, cache=study.cache).training_items(_RECIPE)  # so that no site has features to make
     lines = _federate([small] * count, folder, study.cache, "--rounds", "1", "--set", "steps=1")
     ends = {line.partition(":")[0]: seconds for seconds, line in lines}
     print(
@@ -124,7 +122,7 @@ def _federate(sites: Sequence[Path], folder: Path, cache: Path, *options: str) -
             for name, site in zip(names, sites, strict=True) if line.startswith("Serving") else ():
                 command = [*_FEDERATE, "join", str(site), "--invitation", f"{run}/{name}.invitation", "--yes"]
                 command += ["--cache", str(cache), "--jobs", "1", "--out", f"{folder}/{name}.safetensors"]
-                joined.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+                joined.append(subprocess.Popen(command, stdout=subprocess.DEVNULL))
     if coordinator.returncode or any(process.wait() for process in joined):
         sys.exit("The federation failed.")
     return lines

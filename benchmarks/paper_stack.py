@@ -26,7 +26,8 @@ TARGET, SOURCE = torch.cartesian_prod(torch.arange(14), torch.arange(14)).T
 class Member(nn.Module):
     def __init__(self, weights: dict[str, Tensor], recipe: dict[str, Any]) -> None:
         super().__init__()
-        self.weights, width = weights, recipe["hidden"] * recipe["heads"]
+        self.weights = weights
+        width = recipe["hidden"] * recipe["heads"]
         sizes = [width if recipe["electrode_weights"] else 5, width]
         edge_width = weights["edge_mean"].shape[-1]
         self.convolutions = nn.ModuleList(
@@ -34,15 +35,16 @@ class Member(nn.Module):
             for size in sizes
         )
         self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in sizes)
-        hidden, self.head = recipe["head_hidden"], nn.ModuleDict()
-        if hidden:
+        self.head = nn.ModuleDict()
+        if hidden := recipe["head_hidden"]:
             self.head.update({"first": nn.Linear(width, hidden), "norm": nn.BatchNorm1d(hidden), "relu": nn.ReLU()})
         self.head["last"] = nn.Linear(hidden or width, 2)
         self.load_state_dict({name: weights[name] for name in self.state_dict()})
         self.eval().requires_grad_(False)
 
     def forward(self, nodes: Tensor, edges: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        weights, count = self.weights, len(nodes)
+        weights = self.weights
+        count = len(nodes)
         hidden = (nodes - weights["node_mean"]) * weights["node_scale"]
         if "embedding" in weights:
             edges = (edges - weights["edge_mean"]) * weights["edge_scale"]
@@ -65,8 +67,10 @@ class Member(nn.Module):
 class Screener:
     def __init__(self, checkpoint: str) -> None:
         with safe_open(checkpoint, "pt") as file:
-            metadata, tensors = file.metadata(), {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        self.recipe, self.decision = json.loads(metadata["recipe"]), json.loads(metadata["spec"])["decision"]
+            metadata = file.metadata()
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        self.recipe = json.loads(metadata["recipe"])
+        self.decision = json.loads(metadata["spec"])["decision"]
         prefixes = [f"members.{index}." for index in range(int(metadata["members"]))]
         self.members = [
             Member({name.removeprefix(p): value for name, value in tensors.items() if name.startswith(p)}, self.recipe)
@@ -79,20 +83,24 @@ class Screener:
             windows = windows - windows.mean(axis=1, keepdims=True)
         windows = windows[np.ptp(windows[..., MARGIN:-MARGIN], axis=-1).max(axis=1) <= 500]
         epochs = windows[..., MARGIN:-MARGIN]
-        hertz, power = fft.rfftfreq(640, 1 / 128), 2 * np.abs(fft.rfft(epochs, norm="forward")) ** 2
-        length, extent = np.abs(np.diff(epochs)).sum(-1), np.abs(epochs - epochs[..., :1]).max(-1)
+        hertz = fft.rfftfreq(640, 1 / 128)
+        power = 2 * np.abs(fft.rfft(epochs, norm="forward")) ** 2
+        length = np.abs(np.diff(epochs)).sum(-1)
+        extent = np.abs(epochs - epochs[..., :1]).max(-1)
         katz = np.log10(639) / np.log10(639 * extent / length)
         nodes = np.stack([katz, *(np.log(power[..., (hertz >= a) & (hertz < b)].sum(-1)) for a, b in BANDS)], -1)
         analytic = [signal.hilbert(windows)[..., MARGIN:-MARGIN]]
         if "band_plv" in self.recipe["edge_features"]:
-            spectrum, bins = fft.fft(windows), fft.fftfreq(windows.shape[-1], 1 / 128)
+            spectrum = fft.fft(windows)
+            bins = fft.fftfreq(windows.shape[-1], 1 / 128)
             analytic += [fft.ifft(spectrum * ((bins >= a) & (bins < b)))[..., MARGIN:-MARGIN:4] for a, b in BANDS]
         phases = [band / np.abs(band) for band in analytic]
         edges = np.stack([np.abs(phase @ phase.conj().swapaxes(1, 2)) / phase.shape[-1] for phase in phases], -1)
 
         inputs = torch.tensor(nodes, dtype=torch.float32), torch.tensor(edges, dtype=torch.float32)
         each, attentions, hidden = zip(*(member(*inputs) for member in self.members), strict=True)
-        logits, attention = torch.stack(each).mean(0), torch.stack(attentions).mean(0)
+        logits = torch.stack(each).mean(0)
+        attention = torch.stack(attentions).mean(0)
         gradients = torch.autograd.grad((logits[:, 1] - logits[:, 0]).abs().sum(), hidden)
         cam = (
             torch.stack([(g.mean(1, keepdim=True) * h).sum(-1) for g, h in zip(gradients, hidden, strict=True)])

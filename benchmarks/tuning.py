@@ -1,7 +1,7 @@
 """What fine-tuning on a clinic's ordinary EEG does to false alarms there, and to other people's seizures.
 
-The parent is trained without the children, and without one patient in three. It is then tuned on some of the children,
-and tested on the other children and on those patients.
+The parent is trained as the bundled model is, but without the children, and without one patient in three. It is then
+tuned on some of the children, and tested on the other children and on those patients.
 """
 
 import argparse
@@ -13,20 +13,20 @@ import numpy as np
 import edge_train
 from edge_runtime.datasets.example import CLINICAL
 from edge_train.datasets.folds import held_out_units
-from edge_train.evaluation.study import Fold
 from edge_train.fitting.event_scoring import outcome, totals
 from edge_train.fitting.parent import load_parent
+from edge_train.fitting.predict import predict
 
 _TUNED_ON = (10, 20, 40)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds seizures, ordinary, other-labs and guinea-bissau")
+    parser.add_argument("data", type=Path, help="holds seizures, ordinary, other-labs, adults and guinea-bissau")
     parser.add_argument("--parent", type=Path, default=Path("runs/parent.safetensors"), help="trained if it is absent")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    folders = [args.data / name for name in ("seizures", "ordinary", "other-labs")]
+    folders = [args.data / name for name in ("seizures", "ordinary", "other-labs", "adults")]
     study = edge_train.open_study(folders, "seizure", rest=args.data / "guinea-bissau", jobs=args.jobs)
     held_out = held_out_units(study.examples, "kfold", 3, 0)[0]
     if not args.parent.exists():
@@ -34,7 +34,8 @@ def main() -> None:
         recipe = edge_train.choose_recipe("evobrain", "seizure")
         edge_train.save_checkpoint(edge_train.train(others, "parent", recipe), args.parent)
     parent = load_parent(args.parent)
-    study, recipe = replace(study, parent=parent), parent.checkpoint.recipe
+    study = replace(study, parent=parent)
+    recipe = study.tuning_recipe()
 
     children = [replace(e, group="") for e in study.examples if e.site == "children" and not e.background]
     children = [children[index] for index in np.random.default_rng(0).permutation(len(children))]
@@ -48,7 +49,7 @@ def main() -> None:
         model = replace(study, examples=children[:count]).train(recipe) if count else parent.checkpoint
         print(f"Tuned on {count}; share of the change kept: {model.spec.card.get('share_of_change', 0)}")
         for name, items in tests.items():
-            found = totals([outcome(p) for p in Fold(model, {item.example.unit for item in items}).predict(items)])
+            found = totals([outcome(predict(model.network, model.spec, item)) for item in items])
             print(
                 f"  {name}: {found['people']} people; {found['caught']} of {found['seizures']} ring, "
                 f"{found['caught_or_suspected']} ring or are suspects; {found['false_alarms']} false alarms in "
