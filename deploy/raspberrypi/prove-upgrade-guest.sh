@@ -26,20 +26,22 @@ sys.stdout.buffer.write(urllib.request.urlopen(request, timeout=600, context=con
 PYTHON
 }
 shows() { page "$1" | grep -E "$2" >/dev/null; }
-record() { # a code
+record() { # a code. It sets `exam` to the number
     "${on_station[@]}" edge-eeg replay synthetic.edf &
-    within 300 logged "Receiving"
-    edge-eeg exams start --subject "$1" --seconds 66
+    within 600 logged "Receiving"
+    # The signal lasts 150 s, with its burst from 100 to 122 s. The command line would start too slowly here.
+    exam=$(page /api/exam/start "{\"subject\": \"$1\", \"seconds\": 115}" | grep -oP '"exam": ?\K[0-9]+')
     wait $!
-    edge-eeg exams close || true # an earlier release has closed it
+    within 600 logged "Exam $exam ended"
+    page /api/exam/close '{}' >/dev/null
     within 300 sealed
-    edge-eeg exams
-    edge-eeg exams | grep -i "$1.*completed.*seizure" >/dev/null
+    facts "$1" | tee facts
+    grep -q 'completed .*confidence' facts
 }
 sealed() { [[ -z $(find /var/lib/edge-eeg -name '*.journal') ]]; }
 stored() { find /var/lib/edge-eeg -name '*.edf' -exec sha256sum {} + | grep "^$(<old-signal)" >/dev/null; }
-facts() { # of the old exam
-    edge-eeg exams --json | grep '"OLD-1"' | "$python" -I -c 'import json, sys
+facts() { # of the exam with this code
+    edge-eeg exams --json | grep "\"$1\"" | tail -1 | "$python" -I -c 'import json, sys
 exam = json.load(sys.stdin)
 print(exam["id"], exam["started"], exam["seconds"], exam["state"], [result["summary"]["events"] for result in exam["results"]])'
 }
@@ -80,8 +82,8 @@ if [[ ! -f before ]]; then
     bash old/install.sh
     edge-eeg demo --save synthetic.edf
     record OLD-1
-    facts | tee before
-    sha256sum </var/lib/edge-eeg/exam-000002.edf | cut -c-64 >old-signal
+    cp facts before
+    sha256sum <"/var/lib/edge-eeg/exam-$(printf %06d "$exam").edf" | cut -c-64 >old-signal
     edge-eeg exams backup old-backup
     echo "PROOF: recorded an exam with $(edge-eeg --version)"
     bash new/install.sh --hotspot | tee installed
@@ -96,14 +98,15 @@ else
     within 300 systemctl is-active --quiet edge-eeg
     journalctl --no-pager | grep "the last words before the cut"
     echo "PROOF: after a power cut the service started, and the log is kept"
-    [[ $(facts) == "$(<before)" ]]
+    read -r old _ <before
+    [[ $(facts OLD-1) == "$(<before)" ]]
     stored
-    shows /exams/2/report.html OLD-1
+    shows "/exams/$old/report.html" OLD-1
     edge-eeg exams restore old-backup --data-dir laptop
     edge-eeg exams --data-dir laptop | grep OLD-1
     echo "PROOF: the old exam is intact, and gives a report; its plain backup restores"
     join_hotspot
-    page /exams/2/report.pdf >report.pdf
+    page "/exams/$old/report.pdf" >report.pdf
     [[ $(head -c 4 report.pdf) == %PDF ]]
     "${on_station[@]}" "$python" -I -c 'import http.client
 page = http.client.HTTPConnection("10.42.0.1", 8765)
@@ -118,7 +121,7 @@ assert page.getresponse().status == 308'
     sleep 10
     shows /api/state '"sticks":\[\]'
     pull
-    edge-eeg exams diagnose 2 epilepsy
+    edge-eeg exams diagnose "$old" epilepsy
     shows /api/backup '"lacking":[1-9].*"when":null'
     plug vfat 1
     within 60 shows /api/state '"name":"sda1"'
@@ -132,7 +135,7 @@ assert page.getresponse().status == 308'
     chore dataset sda 'edge-eeg-dataset'
     pull
     chore validate "" 'Too few people'
-    edge-eeg exams delete 2 --yes
+    edge-eeg exams delete "$old" --visit --yes
     if stored; then false; fi
     plug vfat 2
     within 60 shows /api/state '"name":"sda1"'

@@ -16,12 +16,11 @@ from edge_runtime.messages.refusals import Refusal
 from edge_runtime.readers.copies import named_like
 from edge_runtime.records.details import is_plain_text
 from edge_runtime.system.wifi import WifiNetwork
-from edge_runtime.text import WESTERN, decoded
+from edge_runtime.text import decoded
 from edge_runtime.updates.signatures import public_keys
 
 NAME = "edge-eeg.txt"
 _SET_ASIDE = "edge-eeg.old"
-_ENCODINGS = (*WESTERN, "utf_16_le", "utf_16_be")
 _MAX_BYTES = 64 << 10
 _QUOTES = ('""', "''", "“”", "‘’")
 _YES_OR_NO = {"yes": "yes", "sim": "yes", "oui": "yes", "no": "no", "nao": "no", "non": "no"}
@@ -66,7 +65,8 @@ def _read(path: Path) -> Setup:
     setup = Setup()
     given = set[str]()
     has_unknown_line = False
-    for number, line in enumerate(decoded(path.read_bytes(), _ENCODINGS).splitlines(), 1):
+    content = decoded(path.read_bytes()).replace("\0", "")  # UTF-16 without its mark has a zero beside each letter
+    for number, line in enumerate(content.splitlines(), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         parts = re.split("[=:]", line, maxsplit=1)

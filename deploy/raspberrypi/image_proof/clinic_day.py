@@ -19,6 +19,7 @@ from made_updates import MIGRATED, WORKING, edge_eeg
 from playwright.sync_api import Page, expect, sync_playwright
 
 from edge_runtime.messages.languages import words
+from edge_runtime.text import decoded
 
 DEVICE, LAPTOP = "192.168.77.2", "192.168.77.1"
 CLINIC = "Centro de Saúde São José"
@@ -202,8 +203,7 @@ class ClinicDay:
         (self.folder / "journal.log").write_text(self.pi.run("journalctl -b --no-pager"))
 
     def _edit_card(self, values: dict[str, str]) -> None:
-        content = self.pi.boot_partition.read("edge-eeg.txt")
-        lines = content.decode("utf-16" if b"\0" in content else "utf-8").splitlines()
+        lines = decoded(self.pi.boot_partition.read("edge-eeg.txt")).splitlines()
         for number, line in enumerate(lines):
             if (key := line.partition(" =")[0]) in values:
                 lines[number] = f"{key} = {values[key]}"

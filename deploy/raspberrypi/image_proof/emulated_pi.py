@@ -118,7 +118,8 @@ class Pi:
         return output.strip()
 
     def wait_for(self, command: str) -> None:
-        self.run(f"until {command}; do ((SECONDS < {PATIENCE_SECONDS})) || exit 1; sleep 1; done")
+        """It counts its tries, since the guest's clock may be set meanwhile."""
+        self.run(f"until {command}; do ((++tries < {PATIENCE_SECONDS})) || exit 1; sleep 1; done")
 
     def _connected(self, name: str) -> socket.socket:
         connection = socket.socket(socket.AF_UNIX)
