@@ -5,7 +5,6 @@ import logging
 import socket
 import sys
 import tempfile
-import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
@@ -20,12 +19,16 @@ from edge_runtime.errors import InputError
 from edge_runtime.live.config import Config, PageConfig
 from edge_runtime.live.lsl import confined_config, load_lsl
 from edge_runtime.live.service.loop import Service
+from edge_runtime.live.stream.feed import Searching
 from edge_runtime.live.stream.replay import Player
 from edge_runtime.readers.recording import Recording, array_recording
 from edge_runtime.records.edf_writer import write_edf
 from edge_runtime.signal import synthetic
 
-_SECONDS, _PAGE_SECONDS = 150, 1800
+_SECONDS = 150
+_PAGE_SECONDS = 1800
+_DRAINED_SECONDS = 10  # of polling with no sample, once all have been sent
+_POLL_SECONDS = 0.05
 _BURST_SECONDS = (100, 122)
 _NOTE = "Demo on synthetic signal with a synthetic spike-and-wave burst. It is nobody's EEG and shows no accuracy."
 log = logging.getLogger(__name__)
@@ -88,17 +91,26 @@ def _play(args: argparse.Namespace, recording: Recording, models: Sequence[Model
                 console.emit({"type": "exam", **result.findings(), **identity, "model": identity["name"]})
             return
         player = Player(lsl, recording, "synthetic-demo", args.speed or (1 if args.page else 60))
-        played = threading.Event()
         with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
             config = Config(data_dir=folder, page=PageConfig(enabled=args.page, port=args.port))
-            service = Service(lsl, config, models, lambda trigger: console.emit(trigger | {"synthetic": True}), network)
-            playing = pool.submit(player.play, played)
+            service = Service(lsl, config, models, lambda line: console.emit(line | {"synthetic": True}), network)
+            playing = pool.submit(_play_to, service, player)
             playing.add_done_callback(lambda _: service.stopping.set())
             try:
                 serve(service, seconds, synthetic=True)
             finally:
-                played.set()
+                service.stopping.set()
             playing.result()
+
+
+def _play_to(service: Service, player: Player) -> None:
+    """However slow the machine is: from when the service listens, until it has read everything."""
+    while isinstance(service.feed.state, Searching) and not service.stopping.wait(_POLL_SECONDS):
+        pass
+    player.play(service.stopping)
+    drained = service.feed.silence + _DRAINED_SECONDS
+    while service.feed.silence < drained and not service.stopping.wait(_POLL_SECONDS):
+        pass
 
 
 def _check_loopback() -> None:
