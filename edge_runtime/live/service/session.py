@@ -71,8 +71,10 @@ class Session:
         self._watched_since = 0.0
         self._entered_at = 0.0  # of the present state
         self.recorder.take_up()
-        if own := self.recorder.own:
-            self.state = State.ASKING if own.seconds else State.OPENING
+        if (own := self.recorder.own) and (visit := self.visit):
+            # Its person's signal may all be in earlier recordings, which could not be added to.
+            has_begun = own.seconds or sum(not recording.unconfirmed for recording in visit.recordings) > 1
+            self.state = State.ASKING if has_begun else State.OPENING
         else:
             self.state = State.SHARED if self.recorder.previous else State.WAITING
 
@@ -126,9 +128,7 @@ class Session:
             self.recorder.remember()
         if trigger not in TABLE[self.state]:
             return
-        row = TABLE[self.state][trigger]
-        state = row[0]
-        actions = row[1:]
+        state, *actions = TABLE[self.state][trigger]
         if state is not self.state or trigger in (Trigger.OPEN, Trigger.START):
             self._entered_at = self.now
             if self.monitor:
@@ -192,12 +192,12 @@ class Session:
         for chunk in delivery.chunks:
             if self._shift is None:
                 self._shift = round(self.now * rate) - chunk.first
-                self._resume(self.now, expects_head=self.state is State.ASKING)
+                self._resume(expects_head=self.state is State.ASKING)
             elif (gap := (chunk.first + self._shift) / rate - self._received_until) > 0:
                 was_on = self.monitor is not None and self.monitor.worn
                 self.silent_for(gap, may_end=not delivery.overflowed)
                 if gap >= 1:
-                    self._resume(self.now, expects_head=was_on and gap < self._end_after)
+                    self._resume(expects_head=was_on and gap < self._end_after)
             self._silence = 0.0
             chunk = replace(chunk, first=chunk.first + self._shift)
             # A second at a time, so that a backlog is judged as live signal is.
@@ -230,11 +230,10 @@ class Session:
             self._recent.clear()
             self._stored_until = 0
 
-    def _resume(self, seconds: float, expects_head: bool) -> None:
-        assert self.monitor is not None
-        self.wearing.trust(seconds)
-        if expects_head:
-            self.monitor.expect_head(seconds)
+    def _resume(self, expects_head: bool) -> None:
+        self.wearing.trust(self.now)
+        if expects_head and self.monitor:
+            self.monitor.expect_head(self.now)
 
     def _tell(self, triggers: Iterable[Trigger]) -> None:
         for trigger in triggers:
@@ -321,11 +320,13 @@ class Session:
         self._announce(lines)
 
     def _note(self, sign: Sign, recording: OpenRecording | None) -> None:
-        if sign.kind == SEIZURE and not self.wearing.is_on:  # only a head has one, whatever the monitor makes of it
-            self.wearing.trust(sign.end)
-        origin = recording.origin if recording and recording.origin is not None else sign.start
-        if not (self.wearing.is_on or sign.kind == SEIZURE):
+        if sign.end <= 0:  # it was over before a restart, and has only been read again
             return
+        if not self.wearing.is_on:
+            if sign.kind != SEIZURE:
+                return
+            self.wearing.trust(sign.end)  # only a head has one, whatever the monitor makes of it
+        origin = recording.origin if recording and recording.origin is not None else sign.start
         if self.alarms.note(sign, self.now, recording.record if recording else None, origin):
             if self.foreground and self.foreground.end_overbreathing():
                 self.recorder.overbreathing_dropped = True
@@ -338,7 +339,7 @@ class Session:
         recording = self.recording
         for line in (cast(Json, line) for line in lines if line["type"] == "status"):
             state = line["state"]
-            span = line[line["state"]]
+            span = line[state]
             origin = recording.origin if recording and recording.origin is not None else span["start"]
             message = (Status.seizure_ago if state == "event" else Status.suspect_ago)(seconds=self.now - span["start"])
             span = span | {"start": max(0.0, span["start"] - origin), "end": span["end"] - origin}

@@ -7,7 +7,7 @@ import pytest
 
 from clinic import Clinic, flat
 from edge_runtime import classify
-from edge_runtime.live.service import alarms
+from edge_runtime.live.service import alarms, storage
 from edge_runtime.live.service.progress import progress_of
 from edge_runtime.live.service.state_machine import State
 from edge_runtime.records.seizure_result import seizure_result
@@ -129,6 +129,29 @@ def test_the_alarm_lasts_until_it_is_seen_and_the_timer_until_it_is_over(tmp_pat
     assert (clinic.alarms.ringing, clinic.alarms.end_timer()) == ((), True)
     clinic = restart(clinic)
     assert clinic.alarms.timer() is None
+    clinic.close()
+
+
+def test_a_seizure_that_was_seen_does_not_ring_again_after_a_restart_and_the_next_one_does(tmp_path, restart):
+    clinic = fitted(tmp_path)
+    clinic.play(SEIZURE)
+    clinic.alarms.acknowledge(99)
+    clinic.alarms.end_timer()
+    clinic = restart(clinic)
+    clinic.play(epoc(6))
+    clinic.answer(True)
+    clinic.play(epoc(12, 1))
+    assert (clinic.alarms.ringing, clinic.alarms.timer()) == ((), None)
+    clinic.play(SEIZURE)
+    assert len(clinic.alarms.ringing) == 1
+    clinic.close()
+
+
+def test_a_visit_too_long_to_add_to_still_asks_who_wears_the_headset(tmp_path, restart, monkeypatch):
+    monkeypatch.setattr(storage, "_MAX_REOPENED_SECONDS", 5)
+    clinic = restart(restart(fitted(tmp_path, [])))
+    clinic.play(np.hstack([flat(10), epoc(6, 1)]))
+    assert shown(clinic)["visit"]["asking"]
     clinic.close()
 
 
