@@ -252,10 +252,14 @@ class OpenRecording:
         self.change(lambda record: replace(record, marks=[*record.marks, *marks]))
 
     def _note_loss(self, at_once: bool) -> None:
-        """After a restart, the record alone can tell how much the journal lacks."""
+        """After a restart, the record alone can tell how much the journal lacks.
+
+        While the card takes no change either, more of them would only slow every reading of the records.
+        """
         lost = lost_between(self._lost)
         noted = self.record.lost
-        if lost != noted and (at_once or not noted or lost[-1]["end"] - noted[-1]["end"] >= _NOTED_EVERY_SECONDS):
+        is_due = not noted or lost[-1]["end"] - noted[-1]["end"] >= _NOTED_EVERY_SECONDS
+        if lost != noted and (at_once or (is_due and not self._sink.has_unsaved())):
             self.change(partial(replace, lost=lost))
 
     def _results(self) -> list[ModelResult]:

@@ -54,6 +54,9 @@ class RecordSink:
     def is_deleted(self, record: StoredRecording) -> bool:
         return False
 
+    def has_unsaved(self) -> bool:
+        return False
+
     def edit(self, work: Callable[[Edit], object]) -> None: ...
 
     def update(self, exam: int, update: Update) -> None:
@@ -137,16 +140,17 @@ class Storage(RecordSink):
             self._failed = time.monotonic()
             if self._failed - self._announced >= _REPEAT_SECONDS:
                 self._announced = self._failed
-                self._report(
-                    "storage-failed",
-                    Status.storage_failed(cause=error.strerror or error, folder=self.store.folder),
-                )
+                cause = error.strerror or error
+                self._report("storage-failed", Status.storage_failed(cause=cause, folder=self.store.folder))
 
     def new_number(self) -> int:
         self._last_number += 1
         with self.guard():
             self._last_number = self.store.take_number(self._last_number - 1)
         return self._last_number
+
+    def has_unsaved(self) -> bool:
+        return bool(self._unsaved)
 
     def edit(self, work: Callable[[Edit], object]) -> None:
         """Now, or as soon as the disk allows."""
@@ -251,9 +255,7 @@ class Storage(RecordSink):
         for journal in self._journals.values():
             with self.guard():
                 journal.sync()
-        for exam in [exam for exam, job in self._jobs.items() if job.done()]:
-            if error := self._jobs.pop(exam).exception():
-                log.error("An exam could not be written as EDF; its journal is kept.", exc_info=error)
+        self._log_failed_jobs()
         if now - self._retried >= _RETRY_SECONDS:
             self._retried = now
             if not self._started:
@@ -269,12 +271,16 @@ class Storage(RecordSink):
         while self._journals:
             with self.guard():
                 self._journals.popitem()[1].close()
-        self._retried = float("inf")
-        self.check(0)
+        self._log_failed_jobs()
         self._save()
         if self._lock is not None:
             os.close(self._lock)
         self._lock = None
+
+    def _log_failed_jobs(self) -> None:
+        for exam in [exam for exam, job in self._jobs.items() if job.done()]:
+            if error := self._jobs.pop(exam).exception():
+                log.error("An exam could not be written as EDF; its journal is kept.", exc_info=error)
 
     def _save(self) -> None:
         with self.guard():
@@ -287,18 +293,12 @@ class Storage(RecordSink):
                 self.store.files.erase_signal(self._unerased.pop().uid)
 
     def _seal(self, exam: int) -> None:
-        self._unsealed.add(exam)
         with self.guard():
             try:
-                recovered = seal(self.store, exam, self._models)
+                if recovered := seal(self.store, exam, self._models):
+                    self._announce(recovered)
             except InputError:
-                recovered = None
                 log.error("Exam %d cannot be read; its files are kept.", exam)
             except OSError:
+                self._unsealed.add(exam)  # for no other failure would trying again help
                 raise
-            except Exception:
-                self._unsealed.discard(exam)  # trying again would not help
-                raise
-            self._unsealed.discard(exam)
-            if recovered:
-                self._announce(recovered)

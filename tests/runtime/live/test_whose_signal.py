@@ -8,7 +8,7 @@ from edge_runtime import InputError
 from edge_runtime.live.service import open_recording
 from edge_runtime.live.service.monitor import Monitor
 from edge_runtime.live.service.state_machine import State
-from edge_runtime.records import files
+from edge_runtime.records import files, journal
 from edge_runtime.records.seizure_result import seizure_result
 from edge_runtime.signal.synthetic import with_spike_waves
 from makers import chunk, coloured, epoc, layout, read
@@ -201,6 +201,24 @@ def test_a_visit_and_its_result_wait_in_memory_while_the_card_takes_no_record(tm
     assert (clinic.session.visit.main.state, clinic.storage.store.find(number)) == ("completed", None)
     monkeypatch.undo()
     assert clinic.exams() == [("A", "completed", 20)]
+
+
+def test_a_card_that_takes_nothing_builds_up_no_work_and_its_loss_is_still_recorded(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    clinic = Clinic(tmp_path, [])
+    clinic.play(epoc(8))
+    clinic.start("A")
+    monkeypatch.setattr(files, "write_whole", refuse)
+    monkeypatch.setattr(journal.JournalWriter, "append", refuse)
+    clinic.play(epoc(15, 1))
+    waiting = len(clinic.storage._unsaved)
+    clinic.play(epoc(60, 2))
+    assert len(clinic.storage._unsaved) == waiting
+    monkeypatch.undo()
+    clinic.play(epoc(2, 3))
+    assert clinic.close()[0].lost_spans == [(8, 83)]
 
 
 def test_the_monitor_names_a_noisy_reference_and_blames_no_electrode():
