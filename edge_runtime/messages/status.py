@@ -33,7 +33,7 @@ class Status:
     suspect_from = Template("Look at the person: the signal from {start:.0f} s may show a seizure.")
     event_from = Template("Possible {kind} from {start:.0f} s.")
     overflow = Template(
-        "The service fell behind and its buffer overflowed: {seconds:.0f} s of signal are lost. Check the device's cooling, power and load."
+        "The service fell behind, and {seconds:.0f} s of signal are lost. Check the device's cooling, power and load."
     )
     waiting_for_named = Template("Waiting for the EEG stream {name}; 'edge-eeg doctor' lists the streams in view.")
     waiting_for_any = Template(
@@ -48,4 +48,4 @@ class Status:
     alarms_scaled_up = Template("False alarms a day are scaled up from {hours:.1f} h.")
     no_electrodes = Template("No signal is named as an electrode.")
     https_address = Template("The page is also at {address}, where a phone can save and share reports")
-    https_failed = Template("There is no HTTPS: {cause}. The plain page is not affected.")
+    https_failed = Template("There is no HTTPS: {cause}. Until that is mended, the page opens only on this machine.")

@@ -15,24 +15,25 @@ from edge_runtime.analysis.contract import Json
 from edge_runtime.errors import InputError
 from edge_runtime.records.files import write_with_reserve
 
-_WAIT_SECONDS = 8.0
+_TAKING_SECONDS = 30.0  # a Pi that has just restarted first reads the open visit again
+_ANSWERING_SECONDS = 120.0
 _INBOX = "commands"
 
 
 def send_command(folder: Path, command: Json) -> Json:
     request = folder / _INBOX / f"{uuid.uuid4().hex}.request"
     reply = request.with_suffix(".reply")
-    absent = InputError(f"no service is using {folder}; start 'edge-eeg stream', or check --data-dir")
     if not request.parent.is_dir():
-        raise absent
+        raise InputError(f"no service is using {folder}; start 'edge-eeg stream', or check --data-dir")
     try:
         _write(request, command)
-        deadline = time.monotonic() + _WAIT_SECONDS
-        while not reply.exists():
-            if time.monotonic() > deadline:
-                raise absent
-            time.sleep(0.05)
-        answer: Json = json.loads(reply.read_text())
+        if not _appears(reply, _TAKING_SECONDS):
+            with suppress(FileNotFoundError):  # whichever side removes the request decides whether it is carried out
+                request.unlink()
+                raise InputError(f"no service is using {folder}, or it is too busy; nothing was done, so try again")
+            if not _appears(reply, _ANSWERING_SECONDS):
+                raise InputError("the service took the command but has not answered; see 'edge-eeg exams' or the page")
+        answer: Json = json.loads(reply.read_bytes())
         return answer
     finally:
         request.unlink(missing_ok=True)
@@ -57,9 +58,16 @@ def close_inbox(folder: Path) -> None:
 def answer_commands(folder: Path, obey: Callable[[Json], Json]) -> None:
     for request in sorted((folder / _INBOX).glob("*.request")):
         with suppress(FileNotFoundError, ValueError, RecursionError):
-            text = request.read_text()
+            content = request.read_bytes()
             request.unlink()
-            _write(request.with_suffix(".reply"), obey(json.loads(text)))
+            _write(request.with_suffix(".reply"), obey(json.loads(content)))
+
+
+def _appears(path: Path, seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not path.exists() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return path.exists()
 
 
 def _write(path: Path, content: Json) -> None:

@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -25,7 +25,6 @@ from edge_runtime.live.service.storage import Storage
 from edge_runtime.messages.failures import refused
 from edge_runtime.messages.message import Coded, Message
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.readers.scale import given_unit
 from edge_runtime.updates import snapshot
 
 _COMMAND_SECONDS = 8.0
@@ -49,7 +48,6 @@ class Service(Receiver):
         self._folder = working_folder(config)
         super().__init__(lsl, config, models, emit, network)
         self._problems = [problem.coded for problem in problems]
-        self._stream_in_use = config.stream
         self.on_trial = is_on_trial()  # while it is, nothing is recorded or changed, so that going back loses nothing
         self.settings = PageSettings(config, self.storage.store)
         self.jobs = BackgroundJobs(self.storage.store, models, self.is_in_use)
@@ -77,18 +75,19 @@ class Service(Receiver):
             control.close_inbox(self._folder)
 
     def command(self, command: Json) -> Json:
-        """From another thread: have the loop carry out `command`."""
+        """From another thread: have the loop carry out `command`. It is refused as busy only if it was never begun."""
         reply: Future[Json] = Future()
-        with suppress(queue.Full, TimeoutError):
+        with suppress(queue.Full):
             self._queue.put_nowait((command, reply))
-            return reply.result(_COMMAND_SECONDS)
-        reply.cancel()
-        return refused(Refusal.service_busy())
+            wait([reply], _COMMAND_SECONDS)
+        return refused(Refusal.service_busy()) if reply.cancel() else reply.result()
 
     def is_in_use(self) -> bool:
         """Whether someone would go unwatched if the service stopped."""
-        is_worn = self.feed.flowing and self.session.is_head_seen
-        return is_worn or self.session.recorder.own is not None or bool(self.session.alarms.ringing)
+        return self._is_worn() or self.session.recorder.own is not None or bool(self.session.alarms.ringing)
+
+    def _is_worn(self) -> bool:
+        return self.feed.flowing and self.session.is_head_seen
 
     def _open_records(self) -> Storage:
         self.storage = Storage(self._folder, self.models, self.status, self.config.held_folder)
@@ -117,9 +116,12 @@ class Service(Receiver):
         while not self._queue.empty():
             command, reply = self._queue.get()
             if reply.set_running_or_notify_cancel():
-                answer = self._commands.obey(command)
-                self._publish_progress()
-                reply.set_result(answer)
+                answer = refused(Refusal.service_busy())
+                try:
+                    answer = self._commands.obey(command)
+                    self._publish_progress()
+                finally:  # or a thread that waits for it would keep a failed service from exiting
+                    reply.set_result(answer)
         if own := self.session.recorder.own:
             own.catch_up(_CAUGHT_UP_CHUNKS)
         self.session.alarms.save()
@@ -130,12 +132,10 @@ class Service(Receiver):
     def _follow_settings(self) -> None:
         self.config = self.settings.current()
         self.session.recorder.auto_start = self.config.exam.auto_start
-        stream = self.config.stream
-        if stream != self._stream_in_use and not (self.feed.flowing and self.session.is_head_seen):
-            self._stream_in_use = stream
+        if self.config.stream != self.feed.config and not self._is_worn():
             self._take(self.feed.close(), None)
             self.session.lose_source()
-            self.feed.use(self._lsl_network(), given_unit(stream.unit) if stream.unit else None, stream.channels)
+            self.feed.use(self._new_finder(), self.config.stream)
 
     def _publish_progress(self) -> None:
         self.progress = progress_of(self.session, self.storage) | {

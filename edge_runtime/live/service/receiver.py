@@ -18,12 +18,11 @@ from edge_runtime.live.service.outputs import Emit, Notifier, status_line
 from edge_runtime.live.service.service_file import chosen_headset
 from edge_runtime.live.service.session import Session
 from edge_runtime.live.service.storage import RecordSink
+from edge_runtime.live.stream.discovery import Finder
 from edge_runtime.live.stream.feed import Delivery, Feed
-from edge_runtime.live.stream.network import LslNetwork
 from edge_runtime.messages.message import Message
 from edge_runtime.messages.notes import Note
 from edge_runtime.messages.status import Status
-from edge_runtime.readers.scale import given_unit
 
 _HOUSEKEEPING_SECONDS = 0.25
 
@@ -50,18 +49,11 @@ class Receiver:
         self._network = network
         self._notifier = Notifier()
         self._markers = None
-        stream = config.stream
-        chosen = chosen_headset(config.device_folder)
-        if stream.publish_markers:
+        if config.stream.publish_markers:
             self._markers = lsl.StreamOutlet(lsl.StreamInfo("edge-eeg", "Markers", 1, 0, "string", "edge-eeg-results"))
-        self.feed = Feed(
-            self._lsl_network(),
-            self._stream_status,
-            stream.name,
-            chosen if chosen and chosen.answers_to(stream.name) else None,
-            given_unit(stream.unit) if stream.unit else None,
-            stream.channels,
-        )
+        chosen = chosen_headset(config.device_folder)
+        headset = chosen if chosen and chosen.answers_to(config.stream.name) else None
+        self.feed = Feed(self._new_finder(), self._stream_status, config.stream, headset)
         self.session = Session(config.exam, self._open_records(), models, self._emit)
 
     def run(self, seconds: float | None = None) -> None:
@@ -89,8 +81,8 @@ class Receiver:
     def _open_records(self) -> RecordSink:
         return RecordSink()
 
-    def _lsl_network(self) -> LslNetwork:
-        return LslNetwork(self._lsl, self._network or peers_config(self.config.stream.known_peers))
+    def _new_finder(self) -> Finder:
+        return Finder(self._lsl, self._network or peers_config(self.config.stream.known_peers))
 
     def _take(self, delivery: Delivery | None, seconds: float | None) -> None:
         if delivery is None:

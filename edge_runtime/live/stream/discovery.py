@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from edge_runtime.limits import MAX_SIGNALS
+from edge_runtime.live.stream.inlet import Inlet
 from edge_runtime.live.stream.resolver import Resolver
 from edge_runtime.live.stream.source import Source
 
@@ -24,15 +25,19 @@ class Finder:
         self._stop = threading.Event()
         self._sources: list[Source] | None = None
         self._failure: BaseException | None = None
-        self.receiving = False
+        self._is_receiving = False
         self._thread = threading.Thread(target=self._watch, name="finder", daemon=True)
         self._thread.start()
 
-    def sources(self) -> list[Source] | None:
-        """The streams in view, or None until the first look is complete."""
+    def sources(self, is_receiving: bool = False) -> list[Source] | None:
+        """The streams in view, or None until the first look is complete. While one flows, it looks less often."""
+        self._is_receiving = is_receiving
         if self._failure:
             raise RuntimeError("stream discovery failed") from self._failure
         return self._sources
+
+    def open(self, source: Source) -> Inlet:
+        return Inlet(self._lsl, source)
 
     def close(self) -> None:
         self._stop.set()
@@ -45,16 +50,11 @@ class Finder:
                 answers = self._resolver.ask(_LOOK_SECONDS)
                 now = time.monotonic()
                 for info in answers:
-                    # The newest answer holds the sender's present address.
-                    if (
-                        source := replace(known[info.uid()][0], info=info)
-                        if info.uid() in known
-                        else self._describe(info)
-                    ):
-                        known[source.uid] = source, now
+                    if source := known[info.uid()][0] if info.uid() in known else self._describe(info):
+                        known[source.uid] = replace(source, info=info), now  # with the sender's present address
                 known = {uid: (source, seen) for uid, (source, seen) in known.items() if now - seen < _FORGET_SECONDS}
                 self._sources = [source for source, _ in known.values()]
-                self._stop.wait(_RECEIVING_REST_SECONDS if self.receiving else _REST_SECONDS)
+                self._stop.wait(_RECEIVING_REST_SECONDS if self._is_receiving else _REST_SECONDS)
         except BaseException as error:
             self._failure = error  # raised in the working loop, so that it cannot pass unseen
 

@@ -3,7 +3,7 @@
 Searching --opened--> Silent --samples--> Flowing --no samples for a while--> Silent --sender gone--> Searching
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,14 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.errors import InputError
+from edge_runtime.live.config import StreamConfig
 from edge_runtime.live.stream.contact import ContactLog
-from edge_runtime.live.stream.network import BUFFER_SECONDS, PULL_SAMPLES, Inlet, StreamNetwork
+from edge_runtime.live.stream.discovery import Finder
+from edge_runtime.live.stream.inlet import BUFFER_SECONDS, PULL_SAMPLES, Inlet
 from edge_runtime.live.stream.source import Headset, Source, contact_stream
 from edge_runtime.messages.message import Message
 from edge_runtime.messages.status import Status
+from edge_runtime.readers.scale import given_unit
 from edge_runtime.readers.stream import StreamDecoder
 from edge_runtime.signal.chunks import RESUMED, Chunk, Layout
 
@@ -75,20 +78,12 @@ class Flowing:
 
 class Feed:
     def __init__(
-        self,
-        network: StreamNetwork,
-        report: Callable[[str, Message], None],
-        name: str = "",
-        headset: Headset | None = None,
-        unit: float | None = None,
-        channels: Sequence[str] = (),
+        self, finder: Finder, report: Callable[[str, Message], None], config: StreamConfig, headset: Headset | None
     ) -> None:
-        """`report(state, message)` hears of each change. With no `headset`, the only one named `name` is kept to."""
-        self._network = network
+        """`report(state, message)` hears of each change. With no `headset`, it keeps to the only one in view."""
+        self._finder = finder
         self._report = report
-        self._name = name
-        self._unit = unit
-        self._channels = channels
+        self.config = config
         self.state: Searching | Silent | Flowing = Searching()
         self.headset = headset
         self.in_view: list[Headset] = []
@@ -114,11 +109,10 @@ class Feed:
             self._clock_offset = self.state.link.inlet.clock_offset()
         return self._clock_offset
 
-    def use(self, network: StreamNetwork, unit: float | None, channels: Sequence[str]) -> None:
+    def use(self, finder: Finder, config: StreamConfig) -> None:
         """After `close`: search again, with other settings."""
-        self._network = network
-        self._unit = unit
-        self._channels = channels
+        self._finder = finder
+        self.config = config
         self._last = None
 
     def choose(self, headset: Headset) -> None:
@@ -145,9 +139,9 @@ class Feed:
         if elapsed > _BEHIND_SECONDS:
             self._behind_until = now + _BEHIND_SECONDS
         self.silence += min(elapsed, 1.0)
-        self._sources = self._network.sources(self.flowing)
-        if self._sources and self._channels:
-            self._sources = [source.with_channels(self._channels) for source in self._sources]
+        self._sources = self._finder.sources(self.flowing)
+        if self._sources and self.config.channels:
+            self._sources = [source.with_channels(self.config.channels) for source in self._sources]
         self.in_view = sorted({source.headset for source in self._candidates()}, key=str)
         state = self.state
         if isinstance(state, Searching):
@@ -160,6 +154,9 @@ class Feed:
             behind = state.link.inlet.waiting() > 0.9 * BUFFER_SECONDS * state.link.source.rate
             samples, times = state.link.inlet.pull()
         except ConnectionError:
+            # liblsl gives out nothing more, not even what had arrived.
+            if (unread := state.link.inlet.waiting() / state.link.source.rate) > _STALL_SECONDS:
+                self._report("overflow", Status.overflow(seconds=unread))
             return self._stopped(state, Searching())
         if len(times):
             if behind or (now < self._behind_until and len(times) == PULL_SAMPLES):
@@ -177,7 +174,7 @@ class Feed:
         state = self.state
         self.state = Searching()
         self._contact = None
-        self._network.close()
+        self._finder.close()
         return None if isinstance(state, Searching) else self._deliver(state.link, *_NOTHING, final=True)
 
     def _stopped(self, state: Silent | Flowing, then: Searching | Silent) -> Delivery | None:
@@ -220,10 +217,7 @@ class Feed:
         elif link.decoder.true_rate is None:
             self._report("connected", Status.receiving(source=link.source))
         else:
-            self._report(
-                "rate-mismatch",
-                Status.rate_mismatch(rate=link.source.rate, true_rate=link.decoder.true_rate),
-            )
+            self._report("rate-mismatch", Status.rate_mismatch(rate=link.source.rate, true_rate=link.decoder.true_rate))
         return delivery
 
     def _deliver(self, link: Connection, samples: Floats, times: Floats, final: bool) -> Delivery | None:
@@ -248,19 +242,23 @@ class Feed:
             return round(by_stamps)
         return round(max(source.rate, self.silence * source.rate, by_stamps if by_stamps < 1e12 else 0))
 
+    def _named(self) -> list[Source]:
+        return [source for source in self._sources or () if source.answers_to(self.config.name)]
+
     def _candidates(self) -> list[Source]:
-        found = [source for source in self._sources or () if source.is_eeg and source.answers_to(self._name)]
+        found = [source for source in self._named() if source.is_eeg]
         return [source for source in found if source.rate] or found  # one with no rate can only be refused
 
     def _open(self, now: float, state: Searching) -> Connection | None:
         if self._sources is None or (source := self._pick(now, state)) is None:
             return None
         try:
-            decoder = StreamDecoder(source.labels, source.rate, source.units, self._unit, sort=True)
+            unit = given_unit(self.config.unit) if self.config.unit else None
+            decoder = StreamDecoder(source.labels, source.rate, source.units, unit, sort=True)
             if not decoder.layout.channels:
                 raise InputError(" ".join(decoder.notes).rstrip(".") or "no channel is an electrode's voltage")
             self._read_contact(source, now)  # first, so that no sample arrives before its grade
-            link = Connection(source, self._network.open(source), decoder)
+            link = Connection(source, self._finder.open(source), decoder)
         except InputError as error:
             self._report("unusable-stream", Status.stream_unusable(name=source.name, error=error))
             return None
@@ -281,13 +279,11 @@ class Feed:
                 self._report("several-streams", Status.several_streams(listed=listed))
             return None
         state.ambiguous_since = None
-        unlabelled = [
-            source for source in self._sources or () if source.is_unlabelled and source.answers_to(self._name)
-        ]
+        unlabelled = [source for source in self._named() if source.is_unlabelled]
         if not found and unlabelled:
             self._report("unlabelled-stream", Status.unlabelled(source=unlabelled[0], count=len(unlabelled[0].labels)))
         elif not found and self._last is None:
-            wanted = self.headset or self._name
+            wanted = self.headset or self.config.name
             self._report("waiting", Status.waiting_for_named(name=wanted) if wanted else Status.waiting_for_any())
         return found[0] if found else None
 
@@ -302,7 +298,7 @@ class Feed:
             if side := contact_stream(source, self._sources or []):
                 self._contact_tried = now
                 with suppress(ConnectionError):
-                    self._contact = side, self._network.open(side), ContactLog(side.labels)
+                    self._contact = side, self._finder.open(side), ContactLog(side.labels)
         try:
             while self._contact and self._contact[1].waiting():
                 self._contact[2].add(*self._contact[1].pull())

@@ -71,7 +71,7 @@ class Source:
 def contact_stream(source: Source, in_view: list[Source]) -> Source | None:
     """The side stream that grades `source`'s electrodes. Another headset's would reject good signal, or pass bad."""
     sides = [side for side in in_view if side.is_contact and side.host == source.host]
-    matching = [s for s in sides if s.source_id and source.source_id and source.source_id in s.source_id]
+    matching = [side for side in sides if source.source_id and source.source_id in side.source_id]
     if not matching and len({other.headset for other in in_view if other.is_eeg and other.host == source.host}) == 1:
         matching = sides
     return matching[0] if len(matching) == 1 else None

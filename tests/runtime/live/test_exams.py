@@ -1,6 +1,8 @@
 import json
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -8,8 +10,9 @@ import pytest
 from edge_runtime import InputError
 from edge_runtime.live.config import load_config
 from edge_runtime.live.lsl import load_lsl
+from edge_runtime.live.service import control
 from edge_runtime.signal.synthetic import with_spike_waves
-from live_rig import PATIENCE
+from live_rig import PATIENCE, eventually
 from makers import epoc
 
 
@@ -32,6 +35,40 @@ def test_exams_start_and_stop_on_command_and_codes_stay_out_of_the_log(rig):
     assert json.loads(command("--json").stdout)["subject"] == "Secret-7"
     assert "Secret" not in service.errors + json.dumps(service.lines)
     assert "no service" in command("start").stderr
+
+
+def test_a_slow_command_is_answered_and_one_that_was_given_up_is_never_carried_out(tmp_path, monkeypatch):
+    obeyed = []
+
+    def obey_slowly(command):
+        obeyed.append(command)
+        time.sleep(2.5)
+        return {"exam": 1}
+
+    control.open_inbox(tmp_path)
+    monkeypatch.setattr(control, "_TAKING_SECONDS", 0)
+    with pytest.raises(InputError, match="nothing was done"):
+        control.send_command(tmp_path, {"action": "stop"})
+    monkeypatch.setattr(control, "_TAKING_SECONDS", 2)
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(control.send_command, tmp_path, {"action": "start"})
+        eventually(lambda: control.answer_commands(tmp_path, obey_slowly) or obeyed)
+        assert (reply.result(), obeyed) == ({"exam": 1}, [{"action": "start"}])
+
+
+HASTY_DEMO = """
+from edge_runtime.cli.main import main
+from edge_runtime.live.stream import replay
+replay._LINGER_SECONDS = 0
+main(["demo", "--json", "--speed", "1000"])
+"""
+
+
+def test_the_demo_reads_all_its_signal_though_the_player_is_long_done(rig):
+    output, _ = rig.spawn(sys.executable, "-c", HASTY_DEMO, stdout=subprocess.PIPE).communicate(timeout=PATIENCE)
+    lines = list(map(json.loads, output.splitlines()))
+    (exam,) = [line for line in lines if (line["type"], line.get("model")) == ("exam", "seizure")]
+    assert (exam["seconds"], exam["summary"]["verdict"]) == (150, "seizure")
 
 
 CONSUMER = """

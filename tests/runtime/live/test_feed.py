@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from edge_runtime.live.config import StreamConfig
 from edge_runtime.live.stream.feed import Feed, Flowing, Searching, Silent
-from edge_runtime.live.stream.network import BUFFER_SECONDS, PULL_SAMPLES
+from edge_runtime.live.stream.inlet import BUFFER_SECONDS, PULL_SAMPLES
 from edge_runtime.live.stream.source import Source, contact_stream
 from edge_runtime.signal.bridging import Bridge
 from edge_runtime.signal.electrodes import EPOC
@@ -36,7 +37,7 @@ class Pipe:
 class World:
     def __init__(self, *in_view):
         self.in_view, self.pipes, self.states, self.deliveries, self.now = list(in_view), [], [], [], 1.0
-        self.feed = Feed(self, lambda state, _: self.states.append(state))
+        self.feed = Feed(self, lambda state, _: self.states.append(state), StreamConfig(), None)
 
     def sources(self, receiving):
         return self.in_view
@@ -109,6 +110,16 @@ def test_a_stalled_service_blames_itself_and_counts_no_silence():
     world.run(0.25)
     assert "overflow" in world.states
     assert world.deliveries[-1].overflowed
+
+
+@pytest.mark.parametrize(("unread_seconds", "is_said"), [(2, False), (30, True)])
+def test_signal_that_a_sender_took_with_it_unread_is_said_to_be_lost(unread_seconds, is_said):
+    world = World(source("1"))
+    world.run(1), world.run(5, pipe=0)
+    world.pipes[0].times = (world.now + np.arange(unread_seconds * 128) / 128).tolist()
+    world.pipes[0].broken = True
+    world.run(0.25)
+    assert ("overflow" in world.states, world.states[-1]) == (is_said, "lost")
 
 
 def test_each_headset_gets_its_own_contact_grades():

@@ -1,12 +1,11 @@
-"""All that the feed needs of LSL, behind two small interfaces."""
+"""One open LSL stream. Once it is open nothing here waits, and a lost sender raises `ConnectionError`."""
 
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.live.stream.discovery import Finder
 from edge_runtime.live.stream.source import Source
 
 BUFFER_SECONDS = 900
@@ -14,44 +13,7 @@ PULL_SAMPLES = 1024
 _OPEN_SECONDS = 1.0
 
 
-class Inlet(Protocol):
-    def pull(self) -> tuple[Floats, Floats]:
-        """Up to `PULL_SAMPLES` x channels, and their timestamps, without waiting. Raises ConnectionError."""
-
-    def waiting(self) -> int:
-        """How many samples have arrived and not been pulled."""
-
-    def clock_offset(self) -> float:
-        """From the sender's clock to this machine's, without waiting; 0 until it has been measured."""
-
-
-class StreamNetwork(Protocol):
-    def sources(self, receiving: bool) -> list[Source] | None:
-        """The streams in view, or None until the first look is complete."""
-
-    def open(self, source: Source) -> Inlet:
-        """Raises ConnectionError."""
-
-    def close(self) -> None: ...
-
-
-class LslNetwork:
-    def __init__(self, lsl: Any, config: str | None = None) -> None:
-        self._lsl = lsl
-        self._finder = Finder(lsl, config)
-
-    def sources(self, receiving: bool) -> list[Source] | None:
-        self._finder.receiving = receiving
-        return self._finder.sources()
-
-    def open(self, source: Source) -> Inlet:
-        return _LslInlet(self._lsl, source)
-
-    def close(self) -> None:
-        self._finder.close()
-
-
-class _LslInlet:
+class Inlet:
     def __init__(self, lsl: Any, source: Source) -> None:
         self._errors = (lsl.util.TimeoutError, lsl.util.LostError)
         # With recovery on, a dead outlet raises nothing and a changed rate goes unnoticed.
@@ -65,6 +27,7 @@ class _LslInlet:
         self.clock_offset()  # liblsl starts to measure it at the first question
 
     def pull(self) -> tuple[Floats, Floats]:
+        """Up to `PULL_SAMPLES` x channels, and their timestamps."""
         try:
             samples, times = self._inlet.pull_chunk(timeout=0.0, max_samples=PULL_SAMPLES)
         except self._errors:
@@ -72,9 +35,11 @@ class _LslInlet:
         return samples, np.asarray(times, np.float64)
 
     def waiting(self) -> int:
+        """How many samples have arrived and not been pulled."""
         return int(self._inlet.samples_available())
 
     def clock_offset(self) -> float:
+        """From the sender's clock to this machine's; 0 until it has been measured."""
         with suppress(*self._errors):
             self._clock_offset = float(self._inlet.time_correction(timeout=0.0))
         return self._clock_offset
