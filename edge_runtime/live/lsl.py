@@ -86,6 +86,7 @@ def _check_config(path: Path) -> None:
         raise InputError(f"LSLAPICFG names {path}, which does not exist; correct or unset it")
     section = ""
     keys = set()
+    # liblsl takes the bytes as they are, so a byte-order mark or UTF-16 must be refused here, and not decoded.
     for number, line in enumerate(map(str.strip, path.read_text(errors="replace").splitlines()), 1):
         key = (section, line.partition("=")[0].strip())
         if re.fullmatch(r"\[\w+\]", line):

@@ -16,6 +16,7 @@ from werkzeug.utils import redirect
 from edge_runtime.errors import InputError
 from edge_runtime.live.config import PageConfig
 from edge_runtime.messages.languages import words
+from edge_runtime.text import decoded
 from edge_runtime.web.address import is_loopback
 
 # A browser sends it only from the page itself, so a link from another app brings none; see the token's form.
@@ -28,7 +29,7 @@ _MIN_TOKEN_CHARACTERS = 16
 class Access:
     def __init__(self, config: PageConfig) -> None:
         self._local = is_loopback(config.host)
-        self.token = Path(config.token_file).read_text(errors="replace").strip() if config.token_file else ""
+        self.token = decoded(Path(config.token_file).read_bytes()).strip() if config.token_file else ""
         if (config.token_file or not self._local) and len(self.token) < _MIN_TOKEN_CHARACTERS:
             raise InputError(
                 f"the page needs an access token of {_MIN_TOKEN_CHARACTERS} characters or more to be opened "

@@ -159,6 +159,12 @@ def test_the_network_needs_a_token_and_admits_only_local_names(tmp_path):
     assert {host: access.knows_host(SimpleNamespace(headers={"Host": host})) for host in hosts} == hosts
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_token_is_read_however_an_editor_saved_it(tmp_path, encoding):
+    (tmp_path / "token").write_text(TOKEN + "\r\n", encoding)
+    assert Access(PageConfig(token_file=str(tmp_path / "token"))).accepts(TOKEN)
+
+
 def test_stuck_browsers_and_a_busy_port_cost_no_epoch(rig):
     service = rig.stream("--seconds", 60, page=True)
     port = urlsplit(service.wait_for(state="page")["url"]).port
