@@ -1,10 +1,14 @@
 """Run the service from a terminal or under systemd: signals, the page, and outputs that never block."""
 
 import logging
+import os
 import signal
 import sys
+import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import orjson
 
@@ -13,11 +17,52 @@ from edge_runtime.analysis.summary import NOTICE
 from edge_runtime.cli.parsing import printable
 from edge_runtime.cli.result_text import result_lines
 from edge_runtime.live.service.loop import Service
-from edge_runtime.live.service.outputs import LineHandler, LineWriter
 from edge_runtime.live.service.receiver import Receiver
 
 _QUIET_STATES = ("connected", "waiting", "page", "https", "exam-started", "exam-ended")
+_LEVELS = dict.fromkeys(_QUIET_STATES, logging.INFO) | {"storage-failed": logging.ERROR}  # any other is a warning
+_HELD_LINES = 4000
+_DRAIN_SECONDS = 2.0
 log = logging.getLogger(__name__)
+
+
+class LineWriter:
+    """Writes lines from its own thread. If the reader stops reading, the oldest lines are dropped."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        self._lines: deque[bytes] = deque(maxlen=_HELD_LINES)
+        self._changed = threading.Condition()
+        self._writing = False
+        self.dropped = 0
+        threading.Thread(target=self._write, name="output", daemon=True).start()
+
+    def write(self, line: str) -> None:
+        with self._changed:
+            self.dropped += len(self._lines) == _HELD_LINES
+            self._lines.append(line.encode(errors="backslashreplace") + b"\n")
+            self._changed.notify_all()
+
+    def drain(self) -> None:
+        """Wait for as long as the reader keeps taking lines."""
+        with self._changed:
+            while (self._lines or self._writing) and self._changed.wait(_DRAIN_SECONDS):
+                pass
+
+    def _write(self) -> None:
+        while True:
+            with self._changed:
+                self._writing = False
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._lines)
+                rest = memoryview(self._lines.popleft())
+                self._writing = True
+            try:
+                # Not through sys.stdout, whose lock a blocked thread would hold at exit.
+                while rest:
+                    rest = rest[os.write(self._descriptor, rest) :]
+            except OSError:
+                self.dropped += 1
 
 
 class Console:
@@ -30,20 +75,12 @@ class Console:
 
     def emit(self, line: Json) -> None:
         if line["type"] == "status":
-            state = line["state"]
-            level = (
-                logging.ERROR
-                if state == "storage-failed"
-                else logging.INFO
-                if state in _QUIET_STATES
-                else logging.WARNING
-            )
-            log.log(level, "%s", line["message"])
+            log.log(_LEVELS.get(line["state"], logging.WARNING), "%s", line["message"])
         if self._json:
             self._out.write(orjson.dumps(line).decode())
         elif line["type"] == "exam":
             model = Identity(name=line["name"], task=line["task"], sha256=line["sha256"])
-            lines = result_lines(model, line["summary"]) + [f"    Note: {w}" for w in line["warnings"]]
+            lines = result_lines(model, line["summary"]) + [f"    Note: {note}" for note in line["warnings"]]
             self._out.write(printable("\n".join([*lines, f"    {NOTICE}"])))
         elif line["type"] == "epoch" and self._show_epochs:
             label = line["label"]
@@ -56,7 +93,8 @@ class Console:
     @contextmanager
     def logging(self) -> Iterator[None]:
         root = logging.getLogger()
-        handler = LineHandler(self._errors)
+        handler = logging.StreamHandler(self._errors)
+        handler.terminator = ""
         before = root.handlers
         handler.setFormatter(before[0].formatter if before else None)
         root.handlers = [handler]
@@ -81,9 +119,5 @@ def serve(service: Service, seconds: float | None, synthetic: bool = False) -> N
             from edge_runtime.web.app import create_app
             from edge_runtime.web.server import serving
 
-            stack.enter_context(
-                serving(
-                    service.config, lambda access, port: create_app(service, access, synthetic, port), service.status
-                )
-            )
+            stack.enter_context(serving(service.config, partial(create_app, service, synthetic), service.status))
         service.run(seconds)

@@ -20,19 +20,13 @@ from edge_runtime.signal.electrodes import EPOC
 from edge_runtime.web.access import Access
 from edge_runtime.web.device import device_routes, device_state
 from edge_runtime.web.guards import guarded_app, language_names
-from edge_runtime.web.requests import (
-    json_body,
-    language_of,
-    secure_address,
-    worded_reply,
-)
+from edge_runtime.web.requests import json_body, language_of, secure_address, worded_reply
 from edge_runtime.web.setup import setup_routes, setup_state, setup_values
 from edge_runtime.web.stored import stored_routes
 
 
-def create_app(service: Service, access: Access, synthetic: bool = False, https_port: int | None = None) -> Flask:
+def create_app(service: Service, synthetic: bool, access: Access, https_port: int | None) -> Flask:
     app = guarded_app(service.config.page, access)
-    names = language_names()
     app.register_blueprint(stored_routes(service, synthetic))
     app.register_blueprint(device_routes(service))
     app.register_blueprint(setup_routes(service))
@@ -49,7 +43,7 @@ def create_app(service: Service, access: Access, synthetic: bool = False, https_
             "page.html",
             t=words(language),
             language=language,
-            names=names,
+            names=language_names(),
             synthetic=synthetic,
             contraindications=CONTRAINDICATIONS,
             questions=QUESTIONS,

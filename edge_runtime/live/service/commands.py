@@ -34,6 +34,10 @@ def poweroff_file() -> Path | None:
     return Path(named) if (named := os.environ.get("EDGE_EEG_POWEROFF")) else None
 
 
+def _details_in(command: Json) -> Json:
+    return checked_details({key: command[key] for key in DETAILS if key in command})
+
+
 class Commands:
     def __init__(
         self, feed: Feed, session: Session, storage: Storage, jobs: BackgroundJobs, config: Callable[[], Config]
@@ -60,10 +64,10 @@ class Commands:
         return round(self._storage.room_seconds(self._session.recorder.layout))
 
     def _open(self, command: Json) -> Json:
-        details = checked_details({key: command[key] for key in DETAILS if key in command})
+        details = _details_in(command)
         if not details.get("subject"):
             raise InputError(Refusal.code_blank())
-        return self._like_it(details) | {"exam": self._session.open_visit(details)}
+        return self._earlier_visits(details) | {"exam": self._session.open_visit(details)}
 
     def _close(self, command: Json) -> Json:
         if not (own := self._session.recorder.own):
@@ -71,12 +75,12 @@ class Commands:
         self._session.happen(Trigger.FINISH)
         return {"exam": own.record.id}
 
-    def _like_it(self, details: Json) -> Json:
+    def _earlier_visits(self, details: Json) -> Json:
         """The earlier exams of that code, and the codes that it may be a slip for."""
         store = self._storage.store
         code = details.get("subject", "")
-        in_hand = self._session.visit
-        earlier = [visit.main.id for visit in store.visits_of(code) if not in_hand or visit.id != in_hand.id]
+        open_visit = self._session.visit
+        earlier = [visit.main.id for visit in store.visits_of(code) if not open_visit or visit.id != open_visit.id]
         return {"earlier": earlier, "similar": store.codes_like(code) if code else []}
 
     def _start(self, command: Json) -> Json:
@@ -85,16 +89,16 @@ class Commands:
             raise InputError(Refusal.duration_not_number())
         if seconds is not None and not 1 <= seconds <= MAX_SECONDS:
             raise InputError(Refusal.duration_out_of_range(limit=MAX_SECONDS))
-        details = checked_details({key: command[key] for key in DETAILS if key in command})
+        details = _details_in(command)
         if command.get("subject") and not details["subject"]:
             raise InputError(Refusal.code_blank())
-        course = self._plan(command)
+        exam_plan = self._plan(command)
         if not self._feed.flowing or self._feed.headset is None or self._feed.layout is None:
             raise InputError(Refusal.no_signal_arriving())
         self._session.meet(self._feed.headset, self._feed.layout)
-        seconds = seconds or (course and course.seconds)
-        return self._like_it(details) | {
-            "exam": self._session.start(details, float(seconds or 0), course),
+        seconds = seconds or (exam_plan and exam_plan.seconds)
+        return self._earlier_visits(details) | {
+            "exam": self._session.start(details, float(seconds or 0), exam_plan),
             "overbreathing_dropped": self._session.recorder.overbreathing_dropped,
             "room_seconds": self.room_seconds(),
             "seconds": seconds,

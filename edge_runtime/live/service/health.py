@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,6 @@ import numpy as np
 
 from edge_runtime.analysis.contract import Json
 from edge_runtime.analysis.pipeline import Analysis
-from edge_runtime.records.recording import StoredRecording
 from edge_runtime.records.store import Store
 from edge_runtime.signal.quality import FAULT_NAMES, Fault
 
@@ -26,24 +26,18 @@ _WORN_VISITS = 3
 _VISITS_SEARCHED = 30
 
 
-def is_voltage_low() -> bool:
-    sensors = [folder for folder in SYSTEM.glob("hwmon/*") if _read(folder / "name") == "rpi_volt"]
-    return any(_read(sensor / "in0_lcrit_alarm") == "1" for sensor in sensors)
-
-
-def celsius() -> float | None:
-    thousandths = _read(SYSTEM / "thermal/thermal_zone0/temp")
-    return int(thousandths) / 1000 if thousandths.isdecimal() else None
-
-
 def worn_sensors(store: Store) -> dict[str, list[str]]:
     """For each headset, the electrodes that were poor on its last three people. On one person, it may be their hair."""
-    latest: dict[str, dict[str, StoredRecording]] = {}
+    latest: dict[str, dict[str, list[str]]] = {}
     for visit in store.search("", _VISITS_SEARCHED):
         if visit.is_ours and visit.subject and visit.main.poor_electrodes is not None:
-            latest.setdefault(visit.main.headset, {}).setdefault(visit.person, visit.main)
-    worn = {headset: _always_poor(list(exams.values())[:_WORN_VISITS]) for headset, exams in latest.items()}
-    return {headset: names for headset, names in worn.items() if names}
+            latest.setdefault(visit.main.headset, {}).setdefault(visit.person, visit.main.poor_electrodes)
+    worn = {}
+    for headset, by_person in latest.items():
+        counts = Counter(name for names in list(by_person.values())[:_WORN_VISITS] for name in names)
+        if names := [name for name, count in counts.items() if count == _WORN_VISITS]:
+            worn[headset] = names
+    return worn
 
 
 class Health:
@@ -63,12 +57,14 @@ class Health:
         return self._of_device
 
     def _read_device(self, now: float) -> Iterator[Json]:
-        if is_voltage_low():
+        sensors = [folder for folder in SYSTEM.glob("hwmon/*") if _read(folder / "name") == "rpi_volt"]
+        if any(_read(sensor / "in0_lcrit_alarm") == "1" for sensor in sensors):
             self._low_voltage_until = now + _VOLTAGE_SHOWN_SECONDS
         if now < self._low_voltage_until:
             yield {"kind": "voltage"}
-        if (temperature := celsius() or 0) >= _HOT_CELSIUS:
-            yield {"kind": "heat", "celsius": round(temperature)}
+        thousandths = _read(SYSTEM / "thermal/thermal_zone0/temp")
+        if thousandths.isdecimal() and (celsius := int(thousandths) / 1000) >= _HOT_CELSIUS:
+            yield {"kind": "heat", "celsius": round(celsius)}
         with suppress(OSError):
             if self._folder and (free := shutil.disk_usage(self._folder).free) < LOW_DISK_BYTES:
                 yield {"kind": "card", "megabytes": free // 10**7 * 10}
@@ -82,14 +78,6 @@ def poor_electrodes(analyses: Sequence[Analysis]) -> list[str] | None:
             poor = analysis.fault_counts[:, faults].max(axis=1) > analysis.tally.epochs / 2
             return [analysis.nodes[row] for row in np.flatnonzero(poor).tolist()] if poor.mean() < 0.5 else None
     return None
-
-
-def _always_poor(exams: Sequence[StoredRecording]) -> list[str]:
-    if len(exams) < _WORN_VISITS:
-        return []
-    return [
-        name for name in exams[0].poor_electrodes or () if all(name in (exam.poor_electrodes or ()) for exam in exams)
-    ]
 
 
 def _read(path: Path) -> str:

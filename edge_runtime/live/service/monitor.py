@@ -26,8 +26,10 @@ _RULES = QualityRules(max_common_ratio=8.0, max_ignored_nodes=1)
 _MIN_SHARING = 1.45  # lower than a model's: these windows are short, and doubt here interrupts an exam
 _BRIDGED_SECONDS = 1.0  # a poor radio must not look like a headset taken off
 _CONVULSION_LULL_SECONDS = 4.0  # an amplifier may stay at its limit for this long
-_MOVING_MICROVOLTS, _MOVING_SHARE = 300.0, 0.5  # peak to peak, at this share of the electrodes
-_RADIO_SECONDS, _RADIO_BRIDGE_SECONDS = 60, 0.125
+_MOVING_MICROVOLTS = 300.0  # peak to peak
+_MOVING_SHARE = 0.5  # of the electrodes
+_RADIO_SECONDS = 60
+_RADIO_BRIDGE_SECONDS = 0.125
 
 
 class Monitor:
@@ -74,9 +76,8 @@ class Monitor:
 
     def _judge(self, windows: Windows) -> None:
         epochs = band_pass(windows, self._montage.weights, self.names)
-        faults = channel_faults(windows, self._montage, _RULES, self._contact.weak(windows)) & ~np.uint16(
-            Fault.INTERPOLATED
-        )
+        faults = channel_faults(windows, self._montage, _RULES, self._contact.weak(windows))
+        faults &= ~np.uint16(Fault.INTERPOLATED)
         if self._bipolar:
             faults |= signal_faults(epochs, faults, _RULES)
         else:

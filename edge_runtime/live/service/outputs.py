@@ -1,11 +1,8 @@
-"""The service's lines, and outputs for them that can never hold up the working loop."""
+"""The service's lines, and what it tells systemd."""
 
-import logging
 import os
 import socket
-import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -15,8 +12,6 @@ from edge_runtime.messages.status import Status
 from edge_runtime.records.recording import StoredRecording
 
 Emit = Callable[[Json], None]
-_HELD_LINES = 4000
-_DRAIN_SECONDS = 2.0
 
 
 def status_line(state: str, message: Message, **more: object) -> Json:
@@ -34,54 +29,6 @@ def announce_end(record: StoredRecording, emit: Emit) -> None:
     message = Status.exam_ended(exam=record.id, seconds=record.exam_seconds, state=record.state)
     emit(status_line("exam-ended", message, exam=record.id))
     announce(record, record.results, emit)
-
-
-class LineWriter:
-    """Writes lines from its own thread. If the reader stops reading, the oldest lines are dropped."""
-
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
-        self._lines: deque[bytes] = deque(maxlen=_HELD_LINES)
-        self._changed = threading.Condition()
-        self._writing = False
-        self.dropped = 0
-        threading.Thread(target=self._write, name="output", daemon=True).start()
-
-    def write(self, line: str) -> None:
-        with self._changed:
-            self.dropped += len(self._lines) == _HELD_LINES
-            self._lines.append(line.encode(errors="backslashreplace") + b"\n")
-            self._changed.notify_all()
-
-    def drain(self) -> None:
-        """Wait for as long as the reader keeps taking lines."""
-        with self._changed:
-            while (self._lines or self._writing) and self._changed.wait(_DRAIN_SECONDS):
-                pass
-
-    def _write(self) -> None:
-        while True:
-            with self._changed:
-                self._writing = False
-                self._changed.notify_all()
-                self._changed.wait_for(lambda: self._lines)
-                rest = memoryview(self._lines.popleft())
-                self._writing = True
-            try:
-                # Not through sys.stdout, whose lock a blocked thread would hold at exit.
-                while rest:
-                    rest = rest[os.write(self._descriptor, rest) :]
-            except OSError:
-                self.dropped += 1
-
-
-class LineHandler(logging.Handler):
-    def __init__(self, writer: LineWriter) -> None:
-        super().__init__()
-        self._writer = writer
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._writer.write(self.format(record))
 
 
 class Notifier:

@@ -208,18 +208,19 @@ class Recorder:
             self.disown()
 
     def disown(self) -> None:
-        self._move(new_identity(), PROTOCOL)
         self._end_inherited_timer()
-        if not self.auto_start:
-            self.end()
+        self._leave_visit()
 
     def release(self) -> None:
         if self.other and self.other.has_findings:
             self.end()
         else:
-            self._move(new_identity(), PROTOCOL)
-            if not self.auto_start:
-                self.end()
+            self._leave_visit()
+
+    def _leave_visit(self) -> None:
+        self._move(new_identity(), PROTOCOL)
+        if not self.auto_start:
+            self.end()
 
     def _copy(self, other: OpenRecording, own: OpenRecording) -> bool:
         """Returns whether the card took all of it."""
