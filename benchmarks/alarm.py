@@ -18,7 +18,9 @@ from service import send, service
 from edge_runtime.live.lsl import confined_config, load_lsl
 from edge_runtime.web.certificate import CERTIFICATE
 
-_EXAM_SECONDS, _PHONES, _IDLE = 1200, 6, 32
+_EXAM_SECONDS = 1200
+_PHONES = 6
+_IDLE = 32
 _MARGIN_SECONDS = 1.5  # of signal after an epoch, which its filter needs
 
 
@@ -31,7 +33,8 @@ def store_long_exam(folder: Path, env: dict[str, str]) -> None:
 
 
 def measure(port: int, trust: ssl.SSLContext, sent: dict[int, float]) -> None:
-    done, answers = threading.Event(), Counter[int]()
+    done = threading.Event()
+    answers = Counter[int]()
 
     def ask(path: str) -> http.client.HTTPResponse:
         connection = http.client.HTTPSConnection("127.0.0.1", port, timeout=60, context=trust)
@@ -52,7 +55,8 @@ def measure(port: int, trust: ssl.SSLContext, sent: dict[int, float]) -> None:
     phones = [threading.Thread(target=download) for _ in range(_PHONES)]
     for phone in phones:
         phone.start()
-    slowest, deadline = 0.0, time.monotonic() + 30
+    slowest = 0.0
+    deadline = time.monotonic() + 30
     alarms: list[dict[str, float]] = []
     while not alarms and time.monotonic() < deadline:
         time.sleep(0.05)
@@ -73,13 +77,15 @@ def measure(port: int, trust: ssl.SSLContext, sent: dict[int, float]) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder, config = Path(name), confined_config()
+        folder = Path(name)
+        config = confined_config()
         (folder / "lsl.cfg").write_text(config)
         (folder / "config.toml").write_text("[page]\nhost_names = ['pi.local']\n")
         env = ONE_THREAD | {"LSLAPICFG": str(folder / "lsl.cfg")}
         store_long_exam(folder, env)
         with service(folder, env, "--config", str(folder / "config.toml")) as running:
-            port, sent = urlsplit(running.wait_for("https")["url"]).port or 0, dict[int, float]()
+            port = urlsplit(running.wait_for("https")["url"]).port or 0
+            sent: dict[int, float] = {}
             threading.Thread(target=send, args=(load_lsl(config), 70, sent, (45, 65)), daemon=True).start()
             measure(port, ssl.create_default_context(cafile=folder / "exams" / CERTIFICATE), sent)
 

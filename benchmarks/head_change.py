@@ -17,7 +17,9 @@ from edge_runtime.signal.chunks import Chunk, Layout
 
 def watch(layout: Layout, microvolts: Floats) -> tuple[int, float]:
     """How often the monitor asks, and its last distance."""
-    monitor, second, asked = Monitor(layout), round(layout.rate), 0
+    monitor = Monitor(layout)
+    second = round(layout.rate)
+    asked = 0
     for first in range(0, microvolts.shape[1], 4 * second):
         part = microvolts[:, first : first + 4 * second]
         monitor.push(Chunk(first, part, np.zeros(part.shape, np.uint8)))
@@ -38,11 +40,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
     for folder in parser.parse_args().folders:
-        same, other, untouched, seconds, last = [], [], 0, 0.0, None
+        same, other = [], []
+        untouched = 0
+        seconds = 0.0
+        last = None
         for example in discover(folder):
             recording = open_recording(example.path, example.rate)
-            layout, microvolts = recording.layout, np.hstack([chunk.microvolts for chunk in recording.chunks()])
-            second, middle = round(layout.rate), microvolts.shape[1] // 2
+            layout = recording.layout
+            microvolts = np.hstack([chunk.microvolts for chunk in recording.chunks()])
+            second = round(layout.rate)
+            middle = microvolts.shape[1] // 2
             untouched += watch(layout, microvolts)[0]
             seconds += microvolts.shape[1] / second
             before, after = microvolts[:, :middle], microvolts[:, middle:]

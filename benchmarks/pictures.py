@@ -24,7 +24,8 @@ def side_by_side(pictures: Sequence[Image.Image]) -> Image.Image:
         picture.resize((round(picture.width * _HEIGHT / picture.height), _HEIGHT), Image.Resampling.LANCZOS)
         for picture in pictures
     ]
-    sheet, left = Image.new("RGB", (sum(picture.width + _GAP for picture in scaled) - _GAP, _HEIGHT), "white"), 0
+    sheet = Image.new("RGB", (sum(picture.width + _GAP for picture in scaled) - _GAP, _HEIGHT), "white")
+    left = 0
     for picture in scaled:
         sheet.paste(picture, (left, 0))
         left += picture.width + _GAP
@@ -72,7 +73,8 @@ def referral(recording: Path) -> Image.Image:
 
 
 def edge_map(recording: Path) -> Image.Image:
-    figure, picture = Figure(figsize=(5.5, 7), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(5.5, 7), layout="constrained")
+    picture = io.BytesIO()
     classify(recording, model="screening").plot_edges(figure.subplots())
     figure.savefig(picture, dpi=100)
     return Image.open(picture).convert("RGB")

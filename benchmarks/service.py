@@ -27,7 +27,8 @@ from edge_runtime.analysis.results import analyse
 from edge_runtime.live.lsl import confined_config, load_lsl
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.records.documents import new_identity
-from edge_runtime.records.files import checksum
+from edge_runtime.records.files import checksum, make_folder
+from edge_runtime.records.opening import start_up
 from edge_runtime.records.recording import StoredRecording
 from edge_runtime.records.store import Store
 from edge_runtime.signal import synthetic
@@ -38,16 +39,16 @@ _PUSH_SAMPLES = 4  # 32 small pushes a second, as a headset's software makes
 
 class Running:
     def __init__(self, process: subprocess.Popen[str]) -> None:
-        self.process, self.usage = process, psutil.Process(process.pid)
+        self.process = process
+        self.usage = psutil.Process(process.pid)
         self.lines: queue.Queue[dict[str, Any]] = queue.Queue()
         self.reader = threading.Thread(target=self._read, daemon=True)
         self.reader.start()
 
     def _read(self) -> None:
-        for line in self.process.stdout or ():
-            trigger = json.loads(line)
+        for line in map(json.loads, self.process.stdout or ()):
             kept = ("type", "state", "url", "model", "end", "usable")
-            self.lines.put({key: trigger.get(key) for key in kept} | {"received": time.monotonic()})
+            self.lines.put({key: line.get(key) for key in kept} | {"received": time.monotonic()})
 
     def wait_for(self, state: str) -> dict[str, Any]:
         while (line := self.lines.get(timeout=120))["state"] != state:
@@ -60,7 +61,8 @@ class Running:
     def load(self, seconds: float, url: str | None = None) -> str:
         """With `url`, while asking for the state as an open page does: twice a second, on one connection."""
         page = http.client.HTTPConnection(urllib.parse.urlsplit(url).netloc, timeout=5) if url else None
-        before, began = sum(self.usage.cpu_times()[:2]), time.monotonic()
+        before = sum(self.usage.cpu_times()[:2])
+        began = time.monotonic()
         while time.monotonic() - began < seconds:
             time.sleep(0.5)
             if page:
@@ -89,7 +91,8 @@ def send(lsl: Any, seconds: int, sent: dict[int, float], seizure: tuple[int, int
     """In real time. `sent` gets the moment at which each count of samples had been pushed."""
     info = lsl.StreamInfo("synthetic", "EEG", len(EPOC), 128, "float32", "benchmark")
     info.set_channel_labels(list(EPOC))
-    outlet, microvolts = lsl.StreamOutlet(info), synthetic.resting(seconds)
+    outlet = lsl.StreamOutlet(info)
+    microvolts = synthetic.resting(seconds)
     samples = (synthetic.with_spike_waves(microvolts, *seizure) if seizure else microvolts).T
     outlet.wait_for_consumers(30)
     began = time.monotonic()
@@ -113,11 +116,8 @@ def real_time(running: Running, lsl: Any, seconds: int) -> None:
     sender.join()
     needed = [(line["received"], round((line["end"] + 1.5) * 128)) for line in running.epochs()]
     delays = [1000 * (received - sent[count]) for received, count in needed if count in sent]
-    print(
-        "Latency of {} results: median {:.0f} ms, 99th percentile {:.0f} ms".format(
-            len(delays), *np.quantile(delays, [0.5, 0.99])
-        )
-    )
+    median, late = np.quantile(delays, [0.5, 0.99])
+    print(f"Latency of {len(delays)} results: median {median:.0f} ms, 99th percentile {late:.0f} ms")
     urllib.request.urlopen(url + "exams/1/report.html", timeout=60).read()
     print(f"Peak memory, a report included: {running.mebibytes('VmHWM'):.0f} MiB")
     returns = []
@@ -131,7 +131,8 @@ def real_time(running: Running, lsl: Any, seconds: int) -> None:
 
 
 def soak(running: Running, path: Path, env: dict[str, str], hours: int, speed: int) -> None:
-    memory, deadline = [], time.monotonic() + 3 * hours * 3600 / speed + 60
+    memory = []
+    deadline = time.monotonic() + 3 * hours * 3600 / speed + 60
     with subprocess.Popen(
         [*EDGE_EEG, "replay", path, "--speed", str(speed)], env=env, stderr=subprocess.DEVNULL
     ) as replay:
@@ -141,25 +142,29 @@ def soak(running: Running, path: Path, env: dict[str, str], hours: int, speed: i
         replay.terminate()
     while list(path.parent.glob("exams/**/*.journal")) and time.monotonic() < deadline + 120:
         time.sleep(1)
-    expected, epochs = 2 * ((hours * 3600 - 5) // 4 + 1), running.epochs()
-    print(f"{hours} h at {speed}x: {len(epochs)} of {expected} epochs, {sum(e['usable'] for e in epochs)} usable")
+    expected = 2 * ((hours * 3600 - 5) // 4 + 1)  # two models, each with an epoch of 5 s every 4 s
+    epochs = running.epochs()
+    usable = sum(epoch["usable"] for epoch in epochs)
+    print(f"{hours} h at {speed}x: {len(epochs)} of {expected} epochs, {usable} usable")
     print("MiB after each quarter:", *(f"{memory[len(memory) * part // 4 - 1]:.0f}" for part in range(1, 5)))
     print(f"Peak, the writing of the EDF included: {running.mebibytes('VmHWM'):.0f} MiB")
 
 
 def store_exams(folder: Path, count: int) -> None:
     """Diagnosed visits with the results of one synthetic exam."""
-    recording = open_recording(synthetic_edf(folder / "exam.edf", 300))
-    results = [
-        analysis.findings() for analysis in analyse(recording, [load_model(name) for name in BUNDLED], skip_unfit=False)
-    ]
-    store, signal = Store(folder / "exams"), folder / "exam.edf"
+    signal = synthetic_edf(folder / "exam.edf", 300)
+    models = [load_model(name) for name in BUNDLED]
+    results = [result.findings() for result in analyse(open_recording(signal), models, skip_unfit=False)]
+    start = signal.read_bytes()[:8192]
+    make_folder(folder / "exams")
+    store = Store(folder / "exams")
+    start_up(store)  # or the service would take it for an older release's, and convert it
     for exam in range(1, count + 1):
         # Each has a signal file of its own, cut short so that the benchmark fits any disk.
         record = StoredRecording(exam, f"code-{exam:06d}", "2026-01-01T09:00:00+00:00", "completed", 300, results)
         path = store.file(record := replace(record, uid=new_identity()), ".edf")
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(signal.read_bytes()[:8192] + str(exam).encode())
+        path.write_bytes(start + str(exam).encode())
         details = {"diagnosis": ("epilepsy", "not-epilepsy")[exam % 2]}
         store.save(replace(record, checksums={".edf": checksum(path)}), details)
 
@@ -179,9 +184,8 @@ def result_card(running: Running, url: str, folder: Path, env: dict[str, str]) -
                 page.click("#same")
             page.click("#start")
             page.wait_for_function(f"() => document.querySelector('#result').innerText.includes('{code}')")
-            waits.append(
-                time.monotonic() - [line for line in running.epochs() if line["model"] == "screening"][-1]["received"]
-            )
+            screened = [line for line in running.epochs() if line["model"] == "screening"]
+            waits.append(time.monotonic() - screened[-1]["received"])
             page.click("#finish")
         sender.terminate()
     print(f"From the exam's end to its result card: median {np.median(waits):.2f} s, most {max(waits):.2f} s")
@@ -201,11 +205,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=240, help="of the real-time run")
     parser.add_argument("--soak", type=int, metavar="HOURS", help="replay this long, up to 24, in place of that run")
-    parser.add_argument("--speed", type=int, default=200)
+    parser.add_argument("--speed", type=int, default=150, help="of the soak, times real time")
     parser.add_argument("--exams", type=int, default=0, help="work with this many stored visits, in place of that run")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        folder, config = Path(name), confined_config()
+        folder = Path(name)
+        config = confined_config()
         (folder / "lsl.cfg").write_text(config)
         env = ONE_THREAD | {"LSLAPICFG": str(folder / "lsl.cfg")}
         if args.exams:
