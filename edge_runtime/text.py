@@ -3,27 +3,26 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from charset_normalizer import CharsetMatch
+    from charset_normalizer import CharsetMatches
 
-# Left to choose among all that it knows, charset-normalizer misreads short texts such as "Saúde".
-WESTERN = ("utf_8", "utf_16", "cp1252", "latin_1")
-
-
-def decoded(content: bytes, encodings: tuple[str, ...] = WESTERN) -> str:
-    """Without its byte-order mark."""
-    return str(_best(content, encodings))
+# In the order of preference. Left to choose, charset-normalizer misreads short texts such as "Saúde" or "37 °C".
+_USUAL = ("utf_8", "utf_16", "cp1252", "cp932", "latin_1")
 
 
-def encoding_of(start: bytes, encodings: tuple[str, ...]) -> str | None:
-    """For a file too long to decode at once, by its first whole characters."""
-    match = _best(start, encodings)
-    return match.encoding if match else None
+def decoded(content: bytes, encodings: tuple[str, ...] = _USUAL) -> str:
+    """In the first of `encodings` that fits, without its byte-order mark. Latin-1 fits any bytes."""
+    return str(min(_matches(content, encodings), key=lambda match: encodings.index(match.encoding), default=""))
 
 
-def _best(content: bytes, encodings: tuple[str, ...]) -> "CharsetMatch | None":
+def likeliest_encoding(start: bytes, encodings: tuple[str, ...]) -> str:
+    """For a file too long to decode at once, by its first whole characters. One of `encodings` must be Latin-1."""
+    return _matches(start, encodings)[0].encoding
+
+
+def _matches(content: bytes, encodings: tuple[str, ...]) -> "CharsetMatches":
     from charset_normalizer import from_bytes  # slow to load, and most commands read no text
 
-    return from_bytes(content, cp_isolation=list(encodings), threshold=1000, preemptive_behaviour=False).best()
+    return from_bytes(content, cp_isolation=list(encodings), threshold=1000, preemptive_behaviour=False)
 
 
 def as_cell(value: object) -> object:

@@ -10,8 +10,9 @@ from string import Formatter
 from babel.messages import Catalog
 from babel.messages.pofile import PoFileError, read_po, write_po
 
-from edge_runtime.messages.failures import translated_templates
-from edge_runtime.messages.message import MESSAGE
+from edge_runtime.messages import notes, refusals  # noqa: F401  (importing them lists their templates)
+from edge_runtime.messages.message import MESSAGE, TEMPLATES
+from edge_runtime.messages.status import Status
 from edge_runtime.messages.words import WORDS
 from edge_runtime.text import decoded
 
@@ -24,8 +25,9 @@ log = logging.getLogger(__name__)
 
 @cache
 def english() -> dict[str, str]:
-    """All that is to be translated, by key."""
-    return dict(sorted(WORDS.items())) | {MESSAGE + code: text for code, text in translated_templates().items()}
+    """All that is to be translated, by key. Status lines are not: only a terminal or a log shows them."""
+    codes = [code for code in sorted(TEMPLATES) if not hasattr(Status, code.replace("-", "_"))]
+    return dict(sorted(WORDS.items())) | {MESSAGE + code: TEMPLATES[code] for code in codes}
 
 
 def read_catalogue(path: Path) -> dict[str, str]:

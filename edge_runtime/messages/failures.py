@@ -3,15 +3,8 @@
 import errno
 
 from edge_runtime.errors import InputError
-from edge_runtime.messages import notes, words  # noqa: F401  (importing them lists their templates)
-from edge_runtime.messages.message import TEMPLATES, Message, as_message
+from edge_runtime.messages.message import Message, as_message
 from edge_runtime.messages.refusals import Refusal
-from edge_runtime.messages.status import Status
-
-
-def translated_templates() -> dict[str, str]:
-    """The English by code, of all but the status lines, which only a terminal or a log shows."""
-    return {code: text for code, text in sorted(TEMPLATES.items()) if not hasattr(Status, code.replace("-", "_"))}
 
 
 def refusal_for(error: BaseException) -> Message:

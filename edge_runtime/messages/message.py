@@ -1,6 +1,6 @@
 """A message is a code with its arguments. It is put into a language only where it is shown."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, Self, TypedDict
 
@@ -58,6 +58,10 @@ def with_codes(warnings: Iterable[Message]) -> dict[str, Any]:
     """The two keys that warnings have in JSON."""
     listed = list(warnings)
     return {"warnings": list(map(str, listed)), "warning_codes": [message.coded for message in listed]}
+
+
+def first_few(texts: Sequence[str], limit: int) -> str:
+    return ", ".join(texts[:limit]) + (", ..." if len(texts) > limit else "")
 
 
 class _Words(str):

@@ -5,13 +5,10 @@ from string import Formatter
 from typing import Any
 
 
-class _Decimals(Formatter):
-    def __init__(self, mark: str) -> None:
-        self._mark = mark
-
+class _CommaFormatter(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         text = format(value, format_spec)
-        return text.replace(".", self._mark) if isinstance(value, float) else text
+        return text.replace(".", ",") if isinstance(value, float) else text
 
 
 def with_comma(text: str) -> str:
@@ -22,10 +19,10 @@ class _WithComma(str):
     """A translation whose blanks are filled with a decimal comma."""
 
     def format(self, *arguments: object, **values: object) -> str:
-        return _Decimals(",").vformat(self, arguments, values)
+        return _CommaFormatter().vformat(self, arguments, values)
 
     def format_map(self, values: Any, /) -> str:
-        return _Decimals(",").vformat(self, (), values)
+        return _CommaFormatter().vformat(self, (), values)
 
 
 def number(text: Mapping[str, str], value: float, form: str = "g") -> str:

@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from edge_runtime import limits
+from edge_runtime.messages.message import first_few
 from edge_runtime.messages.notes import Note
 from edge_runtime.readers.recording import Annotation, Recording
 from edge_runtime.signal.chunks import MARKED_BAD, RESUMED, Chunk
@@ -39,6 +40,9 @@ def with_breaks(recording: Recording) -> Recording:
     def true(seconds: float) -> float:
         return seconds + shifts[bisect_right(places, seconds * rate + 0.01)] / rate
 
+    def stretch(mark: Annotation) -> str:
+        return f"{true(mark.start):g}-{true(mark.start) + mark.seconds:g}"
+
     kept = [mark for mark in marks if not _is_joint(mark) and mark.kind != SKIPPED]
     shown = [
         replace(mark, start=true(mark.start), text=_with_channels(mark)) for mark in kept[: limits.MAX_ANNOTATIONS]
@@ -68,17 +72,13 @@ def with_breaks(recording: Recording) -> Recording:
     recording.read = broken
     recording.seconds = true(recording.seconds)
     if places:
-        times = _listed([f"{(at + shift) / rate:g}" for at, shift in zip(places, shifts, strict=False)])
+        times = first_few([f"{(at + shift) / rate:g}" for at, shift in zip(places, shifts, strict=False)], _NAMED)
         note = Note.pauses(count=len(places), times=times) if len(places) > 1 else Note.one_pause(times=times)
         recording.note(note if all(joints.values()) else Note.pauses_of_unknown_length(pauses=note))
-    if on_all := [mark for mark, _ in bad if not mark.channels]:
-        times = _listed([f"{true(mark.start):g}-{true(mark.start) + mark.seconds:g}" for mark in on_all])
-        recording.note(Note.stretches_marked_bad(times=times))
-    if on_some := [mark for mark, _ in bad if mark.channels]:
-        stretches = [
-            f"{' '.join(mark.channels)} {true(mark.start):g}-{true(mark.start) + mark.seconds:g} s" for mark in on_some
-        ]
-        recording.note(Note.channel_stretches_marked_bad(places=_listed(stretches)))
+    if on_all := [stretch(mark) for mark, _ in bad if not mark.channels]:
+        recording.note(Note.stretches_marked_bad(times=first_few(on_all, _NAMED)))
+    if on_some := [f"{' '.join(mark.channels)} {stretch(mark)} s" for mark, _ in bad if mark.channels]:
+        recording.note(Note.channel_stretches_marked_bad(places=first_few(on_some, _NAMED)))
     return recording
 
 
@@ -103,14 +103,8 @@ def _samples(mark: Annotation, rate: float) -> tuple[int, int]:
 def _without(chunk: Chunk, dropped: Sequence[tuple[int, int]]) -> Iterator[Chunk]:
     """A stretch of no length still splits it."""
     first = chunk.first
-    for start, end in [
-        *(span for span in dropped if span[0] < chunk.end and span[1] > chunk.first),
-        (chunk.end, chunk.end),
-    ]:
+    inside = [(start, end) for start, end in dropped if start < chunk.end and end > chunk.first]
+    for start, end in [*inside, (chunk.end, chunk.end)]:
         if start > first:
             yield chunk.between(first, start)
         first = max(first, end)
-
-
-def _listed(texts: Sequence[str]) -> str:
-    return ", ".join(texts[:_NAMED]) + (", ..." if len(texts) > _NAMED else "")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge_runtime.arrays import Bits, Floats
-from edge_runtime.messages.message import Message
+from edge_runtime.messages.message import Message, first_few
 from edge_runtime.messages.notes import Note
 from edge_runtime.readers.recording import SignalInfo
 from edge_runtime.signal import chunks
@@ -102,8 +102,7 @@ def assign_columns(
         columns.notes.append(Note.duplicate_label(label=channel.label))
     unknown = [label for label, channel in zip(labels, channels, strict=True) if not channel and _may_be_eeg(label)]
     if len(unknown) >= max(_FEW, len(columns.electrodes)) and not wires:
-        listed = ", ".join(unknown[:_LISTED]) + (", ..." if len(unknown) > _LISTED else "")
-        columns.notes.append(Note.unknown_labels(labels=listed))
+        columns.notes.append(Note.unknown_labels(labels=first_few(unknown, _LISTED)))
     names = {channel.electrode for channel in columns.electrodes}
     columns.contact = {name: index for name, index in columns.contact.items() if name in names}
     if heart and (found := [index for index, label in enumerate(labels) if is_heart(label)]):

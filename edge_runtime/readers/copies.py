@@ -1,24 +1,12 @@
-"""What happens to files on their way between computers: other names, other code pages, and copies made as text."""
+"""What happens to files on their way between computers: other names, and copies made as text."""
 
 import filecmp
-import re
-from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from edge_runtime.errors import InputError
-from edge_runtime.text import WESTERN, decoded
 
 _PROBE_BYTES = 1 << 20
 _MIN_LINE_ENDS = 20
-_JAPANESE_BYTES = re.compile(rb"[\x81-\x9f]|[\xa1-\xdf]{3}")
-
-
-def mark_text(content: bytes) -> str:
-    """A mark is too short to guess from: `Não` is valid Shift JIS too. EDF+ prescribes UTF-8, so that comes first."""
-    with suppress(UnicodeDecodeError):
-        return content.decode("utf-8-sig")
-    may_be_japanese = sum(byte > 127 for byte in content) > 0.4 * len(content) and _JAPANESE_BYTES.search(content)
-    return decoded(content, (*WESTERN, "cp932") if may_be_japanese else WESTERN)
 
 
 def named_like(folder: Path, name: str) -> Path | None:

@@ -20,24 +20,10 @@ from edge_runtime.readers.scale import given_unit
 from edge_runtime.readers.stored_reference import with_stored_reference
 
 _TABLES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".arff")
+_HOSPITAL = (".vhdr", ".set", ".fif", ".fif.gz", ".lay", ".eeg", ".gdf", ".cnt", ".data")
 # A folder's spreadsheets and zips are seldom recordings, so they are read only when they are named.
-IN_FOLDERS = (
-    ".edf",
-    ".bdf",
-    ".rec",
-    ".xdf",
-    *_TABLES,
-    ".vhdr",
-    ".set",
-    ".fif",
-    ".fif.gz",
-    ".lay",
-    ".eeg",
-    ".gdf",
-    ".cnt",
-    ".data",
-)
-SUFFIXES = (*IN_FOLDERS, ".xlsx", ".zip", ".vmrk", ".fdt", ".dat")
+_IN_FOLDERS = (".edf", ".bdf", ".rec", ".xdf", *_TABLES, *_HOSPITAL)
+SUFFIXES = (*_IN_FOLDERS, ".xlsx", ".zip", ".vmrk", ".fdt", ".dat")
 _SIDECAR = re.compile(
     r"(?i)(.*_)?(participants|events|channels|electrodes|scans|sessions|samples|physio|stim)\.tsv(\.gz)?|manifest\.\w+"
     r"|(readme|licen[cs]e|changes|sha256sums|chb\d+-summary|seizures-list-\w+)\.txt|(metadata_\w+|subject_info)\.csv"
@@ -140,7 +126,7 @@ def recordings_in(folder: Path) -> list[Path]:
     return sorted(
         path
         for path in files_below(folder)
-        if path.name.lower().endswith(IN_FOLDERS)
+        if path.name.lower().endswith(_IN_FOLDERS)
         and not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
         and not _belongs_to_another(path)
     )

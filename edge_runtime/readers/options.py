@@ -8,8 +8,6 @@ from edge_runtime.messages.message import Message
 from edge_runtime.messages.notes import Note
 from edge_runtime.signal.electrodes import electrodes_of, parse_label
 
-_RATE_UNUSED = Note.rate_not_used()
-
 
 @dataclass(frozen=True)
 class Options:
@@ -21,7 +19,7 @@ class Options:
 
     def renamed(self, labels: Sequence[str], rate: float) -> tuple[list[str], list[Message]]:
         """The labels to use for a format that has a place for them, and notes on the options."""
-        notes = [_RATE_UNUSED] if self.rate not in (None, rate) else []
+        notes = [Note.rate_not_used()] if self.rate not in (None, rate) else []
         if self.channels is None:
             return list(labels), notes
         named = with_sites(labels, self.channels)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -105,9 +105,6 @@ class Recording:
             if chunk.end > start * self.layout.rate:
                 yield chunk
 
-    def clock_time(self, seconds: float) -> datetime | None:
-        return self.started + timedelta(seconds=seconds) if self.started else None
-
     def keep(self) -> None:
         """Hold the signal as it is first read whole, if it is short: a report reads it several times over."""
         read = self.read
@@ -117,7 +114,9 @@ class Recording:
             size = 0
             for chunk in read(source):
                 size += chunk.microvolts.nbytes
-                held.append(chunk) if size <= _KEPT_BYTES else held.clear()
+                held.append(chunk)
+                if size > _KEPT_BYTES:
+                    held.clear()
                 yield chunk
             if source is self:  # whose notes are then complete
                 self.read = (lambda _: iter(held)) if size <= _KEPT_BYTES else read

@@ -97,9 +97,8 @@ def judge_scale(
     odd = sizes > max(_ODD_CHANNEL_RATIO * typical, _ODD_CHANNEL_SIZE)
     if odd.any() and _POSSIBLE[0] <= typical <= _POSSIBLE[1]:
         listed = " ".join(name for name, is_odd in zip(names, odd, strict=True) if is_odd)
-        return Scale(
-            factors, [Note.scale_of_channels(names=listed, ratio=float(median(sizes[odd]) / typical))], wrong=True
-        )
+        ratio = float(median(sizes[odd]) / typical)
+        return Scale(factors, [Note.scale_of_channels(names=listed, ratio=ratio)], wrong=True)
     if not given and not known and _are_counts(values, size, level):
         return wrong(Note.raw_counts())
     emotiv = _EMOTIV_LEVELS[0] < level < _EMOTIV_LEVELS[1] and size < _ODD_CHANNEL_SIZE
@@ -143,9 +142,8 @@ def _is_quiet_signal(microvolts: Floats, size: float) -> bool:
     """As a calibration is: an amplifier's own noise, or waves of EEG's size over next to nothing."""
     swing = np.fmax.reduce(microvolts, axis=1) - np.fmin.reduce(microvolts, axis=1)
     white = median(_sizes(microvolts, 1)) > _WHITE_SHARE * size
-    return bool(size >= _NOISE_SIZE and white) or bool(
-        _WAVE_MICROVOLTS[0] <= np.fmax.reduce(swing) <= _WAVE_MICROVOLTS[1]
-    )
+    has_waves = _WAVE_MICROVOLTS[0] <= np.fmax.reduce(swing) <= _WAVE_MICROVOLTS[1]
+    return bool((size >= _NOISE_SIZE and white) or has_waves)
 
 
 def _are_counts(values: Floats, size: float, level: float) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 
 from edge_runtime import limits
 from edge_runtime.readers.breaks import JOINT
-from edge_runtime.readers.copies import mark_text
 from edge_runtime.readers.edf.header import Header
 from edge_runtime.readers.recording import Annotation
+from edge_runtime.text import decoded
 
 _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
 # Nihon Kohden's export starts a list without ending the one before.
@@ -24,13 +24,12 @@ def read_annotations(path: Path, header: Header, records: int) -> list[Annotatio
         for record in range(records if signals else 0):
             for signal in signals:
                 file.seek(header.size + record * header.record_bytes + signal.offset)
-                for onset, seconds, texts in _LIST.findall(
-                    _UNENDED.sub(b"\0", file.read(signal.samples * header.sample_bytes))
-                ):
+                content = _UNENDED.sub(b"\0", file.read(signal.samples * header.sample_bytes))
+                for onset, seconds, texts in _LIST.findall(content):
                     if origin is None:  # the first record's own time, which has no text
                         origin = float(onset) if not record and texts[:1] == b"\x14" else 0.0
                     found += [
-                        _annotation(float(onset) - origin, float(seconds or 0), mark_text(text), header)
+                        _annotation(float(onset) - origin, float(seconds or 0), decoded(text), header)
                         for text in texts.split(b"\x14")
                         if text.strip() and text != b"BAD_ACQ_SKIP"
                     ]

@@ -33,14 +33,13 @@ def pack(marks: Bits, lost: Bools) -> Ints:
     return words
 
 
-def unpack(chunk: Chunk, words: Sequence[Ints]) -> Iterator[Chunk]:
-    """Restore the marks of `chunk`, and cut out the samples that only fill a gap."""
-    marks = np.empty_like(chunk.marks)
+def unpack(start: int, microvolts: Floats, words: Sequence[Ints]) -> Iterator[Chunk]:
+    """From the sample `start` on, with their marks, and without the samples that only fill a gap."""
+    marks = np.empty(microvolts.shape, np.uint8)
     for index in range(len(marks)):
         word, bit = divmod(index, _CHANNELS_A_WORD)
         marks[index] = (words[1 + word] >> bit) & POOR_CONTACT | words[0] & _SHARED_MARKS
     lost = (words[0] & _LOST).astype(bool)
-    microvolts: Floats = chunk.microvolts
     for first, end in pairwise([0, *(np.flatnonzero(np.diff(lost)) + 1).tolist(), len(lost)]):
         if not lost[first]:
-            yield Chunk(chunk.first + first, microvolts[:, first:end], marks[:, first:end])
+            yield Chunk(start + first, microvolts[:, first:end], marks[:, first:end])

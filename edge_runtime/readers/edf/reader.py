@@ -21,7 +21,7 @@ from edge_runtime.readers.edf.header import Header, SignalHeader, read_header
 from edge_runtime.readers.options import Options
 from edge_runtime.readers.recorders import testbench
 from edge_runtime.readers.recording import Recording
-from edge_runtime.readers.scale import judge_scale, microvolts_per
+from edge_runtime.readers.scale import Scale, judge_scale, microvolts_per
 from edge_runtime.readers.timeline import SampleTimeline
 from edge_runtime.signal.chunks import RESUMED, Chunk, Layout
 from edge_runtime.signal.electrodes import electrodes_of
@@ -65,19 +65,13 @@ class _EdfReader:
         refuse_text_copy(path, header.size)
         self._block_records = max(1, _BLOCK_BYTES // header.record_bytes)
         first = self._block(0, min(self._records, self._block_records))
-        usable = self._usable_labels()
+        labels = [signal.label for signal in header.signals]
         units = [signal.unit for signal in header.signals]
         fastest = max(signal.samples for signal in header.signals if not signal.is_annotation) / header.record_seconds
-        named, notes = options.renamed(usable, fastest)
+        named, notes = options.renamed(labels, fastest)
         self._notes += notes
         self._columns = assign_columns(
-            [
-                name if signal.gain and signal.samples else ""
-                for name, signal in zip(named, header.signals, strict=True)
-            ],
-            lambda a, b: np.array_equal(first.physical(a), first.physical(b)),
-            units,
-            options.heart,
+            self._usable(named), lambda a, b: np.array_equal(first.physical(a), first.physical(b)), units, options.heart
         )
         self._electrodes = list(self._columns.electrodes.values())
         used = [header.signals[index] for index in self._electrodes]
@@ -90,26 +84,31 @@ class _EdfReader:
         if names := " ".join(header.signals[index].label for index in self._lowest):
             self._notes.append(Note.unsigned_samples(names=names))
         if self._wrapped:
-            self._notes.append(testbench.repair_note([header.signals[i].label for i in self._wrapped]))
+            self._notes.append(Note.overflow_repaired(names=" ".join(labels[index] for index in self._wrapped)))
         if slower := [signal.label for signal in used if signal.samples < self._samples]:
             self._notes.append(Note.mixed_rates(names=", ".join(slower), rate=self._rate))
-        labels = [signal.label for signal in header.signals]
-        self._exam_words = [
-            labels.index(label)
-            for label in exam_marks.mark_labels(len(used))
-            if label in labels and header.signals[labels.index(label)].samples == self._samples
-        ]
-        if not header.exam_version or len(self._exam_words) < len(exam_marks.mark_labels(len(used))):
-            self._exam_words = []
-        stated = [microvolts_per(signal.unit) for signal in used]
-        # A stored exam was judged as it was recorded, and has the result in its marks.
+        # The signals in which a stored exam keeps its marks.
+        at_rate = {
+            signal.label: index for index, signal in enumerate(header.signals) if signal.samples == self._samples
+        }
+        wanted = exam_marks.mark_labels(len(used))
+        is_exam = header.exam_version and all(label in at_rate for label in wanted)
+        self._exam_words = [at_rate[label] for label in wanted] if is_exam else []
+        self._scale = self._judged_scale(first, used, options.unit)
+
+    def _judged_scale(self, first: _Block, used: list[SignalHeader], unit: float | None) -> Scale:
         values = self._values(first)
-        damage = self._check(first, values)[1]
-        sound = 0 if self._exam_words else damage and (damage - 1) * self._samples
-        probe = self._stacked(values, first)[:, :sound]
-        self._scale = judge_scale(probe, self._rate, [signal.label for signal in used], stated, options.unit)
-        if self._scale.notes or (None in stated and not options.unit):
-            self._notes += self._scale.notes or [Note.unit_blank()]
+        probe = self._stacked(values, first)
+        if self._exam_words:  # it was judged as it was recorded, and has the result in its marks
+            probe = probe[:, :0]
+        elif (damage := self._check(first, values)[1]) is not None:
+            probe = probe[:, : max(0, damage - 1) * self._samples]
+        stated = [microvolts_per(signal.unit) for signal in used]
+        scale = judge_scale(probe, self._rate, [signal.label for signal in used], stated, unit)
+        self._notes += scale.notes
+        if None in stated and not unit and not scale.notes:
+            self._notes.append(Note.unit_blank())
+        return scale
 
     def recording(self) -> Recording:
         signals = self._header.signals
@@ -128,13 +127,19 @@ class _EdfReader:
 
     def _read_exam_from(self, seconds: float) -> Iterator[Chunk]:
         """A stored exam has its gaps filled, so a time gives a record."""
-        timeline = SampleTimeline(self._rate)
-        unused = Recording("", Layout((), self._rate), (), self._read)
         for first in range(int(seconds / self._header.record_seconds), self._records, _SEEK_RECORDS):
             block = self._block(first, min(_SEEK_RECORDS, self._records - first))
-            timeline.skip_to(first * self._samples)
-            values = [block.physical(index) for index in self._electrodes]
-            yield from self._chunks(block, values, np.zeros(block.records), None, timeline, unused)
+            yield from self._exam_chunks(block, first, block.records)
+
+    def _exam_chunks(self, block: _Block, first: int, records: int) -> Iterator[Chunk]:
+        """The first `records` of `block`, which starts at the record `first`."""
+        if not records:
+            return
+        samples = records * self._samples
+        microvolts = self._stacked(self._values(block), block)[:, :samples] * self._scale.factors
+        microvolts[np.stack([block.digital(i)[:samples] for i in self._electrodes]) == exam_marks.MISSING] = np.nan
+        words = [block.digital(index)[:samples] for index in self._exam_words]
+        yield from exam_marks.unpack(first * self._samples, microvolts, words)
 
     def _count_records(self, data_bytes: int) -> None:
         header = self._header
@@ -149,16 +154,16 @@ class _EdfReader:
         elif self._suspect:
             self._notes.append(Note.length_mismatch(declared=declared, records=self._records))
 
-    def _usable_labels(self) -> list[str]:
-        """The labels, blank for signals that cannot be used."""
+    def _usable(self, labels: list[str]) -> list[str]:
+        """Blank for signals that cannot be used."""
         signals = self._header.signals
         seconds = self._header.record_seconds
-        electrodes = electrodes_of([signal.label for signal in signals])
+        electrodes = electrodes_of(labels)
         fastest = max(
             (signal.samples for signal, electrode in zip(signals, electrodes, strict=True) if electrode), default=0
         )
-        labels = []
-        for signal, electrode in zip(signals, electrodes, strict=True):
+        usable = []
+        for signal, label, electrode in zip(signals, labels, electrodes, strict=True):
             cause = None
             if not signal.samples or not signal.gain or not abs(signal.physical[0]) + abs(signal.digital[0]) < 1e12:
                 cause = Note.signal_without_range(label=signal.label)
@@ -166,8 +171,8 @@ class _EdfReader:
                 cause = Note.signal_too_slow(label=signal.label, rate=signal.samples / seconds)
             if cause and electrode:
                 self._notes.append(cause)
-            labels.append("" if cause else signal.label)
-        return labels
+            usable.append("" if cause else label)
+        return usable
 
     def _is_wrapped(self, signal: SignalHeader) -> bool:
         if self._header.sample_bytes == 3 or max(map(abs, signal.digital)) <= 65536:
@@ -188,11 +193,8 @@ class _EdfReader:
         if min(signal.digital) >= 0 and max(signal.digital) >= half:
             return None if signed < unsigned / 2 else 0
         # Declared as signed, but leaping between the two extremes where the signal crosses its middle.
-        return (
-            -half
-            if unsigned < signed / 20 and np.median(np.abs(digital)) > 0.8 * half and not self._header.exam_version
-            else None
-        )
+        leaps = unsigned < signed / 20 and np.median(np.abs(digital)) > 0.8 * half
+        return -half if leaps and not self._header.exam_version else None
 
     def _values(self, block: _Block) -> list[Floats]:
         return [
@@ -240,7 +242,11 @@ class _EdfReader:
             if np.isnan(origin) and np.isfinite(onsets[:keep]).any():
                 known = int(np.isfinite(onsets).argmax())
                 origin = onsets[known] - (first + known) * self._header.record_seconds
-            yield from self._chunks(block, values, (onsets - origin)[:keep], counter, timeline, recording)
+            if self._exam_words:
+                yield from self._exam_chunks(block, first, keep)
+                timeline.skip_to((first + keep) * self._samples)
+            else:
+                yield from self._chunks(block, values, (onsets - origin)[:keep], counter, timeline, recording)
             recording.progress = (first + keep) / self._records
             if damage is not None and damage <= self._block_records:
                 recording.damaged = True
@@ -278,14 +284,6 @@ class _EdfReader:
         """The first `len(onsets)` records of `block`, split at its gaps."""
         marks = self._columns.marks(lambda index: self._held(index, block), block.records * self._samples)
         microvolts, marks = self._scale.apply(self._stacked(values, block), marks)
-        if self._exam_words:
-            microvolts[np.stack([block.digital(i) for i in self._electrodes]) == exam_marks.MISSING] = np.nan
-            chunk = Chunk(timeline.end, microvolts, marks)
-            chunk = chunk.between(chunk.first, chunk.first + len(onsets) * self._samples)
-            timeline.end = chunk.end
-            words = [block.digital(index)[: chunk.end - chunk.first] for index in self._exam_words]
-            yield from exam_marks.unpack(chunk, words) if len(onsets) else ()
-            return
         # Onsets are often written to the millisecond only. A file that calls itself continuous is
         # believed for up to a second, since Neurosoft writes its markers' times in their place.
         slack = max(1.5 / self._rate, 0.002) if self._header.format.endswith("+D") else 1.0

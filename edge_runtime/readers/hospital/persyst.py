@@ -26,11 +26,10 @@ def read_persyst(path: Path) -> HospitalFile:
     if info.get("filetype", "interleaved").lower() != "interleaved":
         raise InputError("this Persyst layout only points to a recording in another format; give that file")
     try:
-        rate, gain, count, kind = (
-            _number(info[key]) for key in ("samplingrate", "calibration", "waveformcount", "datatype")
-        )
-        width = int(count)
-        (kind_name, size) = _TYPES[int(kind)]
+        rate = _number(info["samplingrate"])
+        gain = _number(info["calibration"])
+        width = int(_number(info["waveformcount"]))
+        sample_type, sample_bytes = _TYPES[int(_number(info["datatype"]))]
         offset = int(_number(info.get("headerlength") or "0"))
         mapped = {int(number): name for name, number in pairs(sections.get("channelmap", []))}
         times = sorted((_number(sample), _number(time)) for sample, time in pairs(sections.get("sampletimes", [])))
@@ -43,10 +42,10 @@ def read_persyst(path: Path) -> HospitalFile:
     if not (data := companion(path, info.get("file", ""), ".dat")):
         raise FileNotFoundError
     refuse_text_copy(data, offset)
-    samples, spare = divmod(max(0, data.stat().st_size - offset), size * width)
+    samples, spare = divmod(max(0, data.stat().st_size - offset), sample_bytes * width)
 
     def microvolts(rows: list[int], first: int, end: int) -> Floats:
-        return read_frames(data, offset, kind_name, width, first, end)[rows] * gain
+        return read_frames(data, offset, sample_type, width, first, end)[rows] * gain
 
     marks = []
     comments = sections.get("comments", [])
@@ -62,8 +61,8 @@ def read_persyst(path: Path) -> HospitalFile:
         if abs(lost) > _CLOCK_SLACK:
             marks.append(Annotation(later / rate, max(0.0, lost), "", JOINT))
     labels = [mapped.get(number + 1, "") for number in range(width)]
-    test = {key.lower(): value for key, value in pairs(sections.get("patient", []))}
-    stated = f"{test.get('testdate')} {test.get('testtime')}"
+    patient = {key.lower(): value for key, value in pairs(sections.get("patient", []))}
+    stated = f"{patient.get('testdate')} {patient.get('testtime')}"
     started = stated_time(stated, *(f"{day} %H:%M:%S" for day in ("%m/%d/%Y", "%m/%d/%y", "%d-%m-%Y", "%Y.%m.%d")))
     return HospitalFile(rate, samples, labels, microvolts, marks, notes, started=started)
 

@@ -33,7 +33,16 @@ _READERS = {"BrainVision": read_brainvision, "Nihon Kohden": read_nihon, "Persys
 
 
 def open_hospital(kind: Kind, path: Path, options: Options) -> Recording:
-    return recording_of(_source(kind, path), kind.name, options)
+    try:
+        if kind.reader:
+            more = {"ch_type": "eeg"} if kind.name == "Nicolet" else {}
+            source = read_with_mne(kind.name, kind.reader, path, kind.companions, **more)
+        else:
+            source = _READERS[kind.name](path)
+    except FileNotFoundError:
+        other = next(iter(kind.companions), "next")
+        raise InputError(f"it is a {kind.name} recording whose {other} file is missing; keep them together") from None
+    return recording_of(source, kind.name, options)
 
 
 def recording_of(source: HospitalFile, format_name: str, options: Options) -> Recording:
@@ -53,11 +62,9 @@ def recording_of(source: HospitalFile, format_name: str, options: Options) -> Re
     )
     rows = list(columns.electrodes.values())
     bad = np.array([names[row] in source.bad for row in rows], np.uint8).reshape(-1, 1) * np.uint8(MARKED_BAD)
-    sites = [channel.electrode for channel in columns.channels]
     probe = source.microvolts(rows, 0, probed)
-    if folded := testbench.folded_rows(probe, sites):
-        probe[folded] = testbench.unfolded(probe[folded])
-        notes.append(testbench.repair_note([sites[row] for row in folded]))
+    overflow = testbench.Overflow(probe, columns.channels)
+    overflow.undo(probe)
     scale = _scale(probe, source, [names[row] for row in rows], options.unit)
 
     def counts(row: int, first: int, end: int) -> Floats:
@@ -71,21 +78,19 @@ def recording_of(source: HospitalFile, format_name: str, options: Options) -> Re
         for first in range(0, samples, _BLOCK):
             end = min(samples, first + _BLOCK)
             values = source.microvolts(rows, first, end)
-            if folded:
-                values[folded] = testbench.unfolded(values[folded])
+            overflow.undo(values)
             flags = columns.marks(partial(counts, first=first, end=end), end - first) | bad
             yield from timeline.place(
                 *scale.apply(values, flags), counter=None if counter is None else counts(counter, first, end)
             )
             recording.progress = first / samples
 
-    notes += source.notes + columns.notes + scale.notes
+    notes += overflow.notes + source.notes + columns.notes + scale.notes
     if bad.any():
         notes.append(Note.channels_marked_bad(names=" ".join(names[row] for row in rows if names[row] in source.bad)))
-    marks = [replace(mark, text=mark.text[: limits.MAX_ANNOTATION_CHARACTERS]) for mark in source.marks]
     signals = columns.describe(names, [rate] * len(names), ["V"] * len(names))
     recording = Recording(format_name, Layout(columns.channels, rate), signals, read, notes, samples / rate)
-    recording.read_annotations = marks.copy
+    recording.read_annotations = source.marks.copy
     recording.declared_band = source.declared_band
     recording.started = unless_blanked(source.started)
     return recording
@@ -98,14 +103,3 @@ def _scale(claimed: Floats, source: HospitalFile, names: list[str], unit: float 
         if not scale.wrong:  # otherwise mne may have converted them from a unit that their file stated wrongly
             return replace(scale, factors=scale.factors / _VOLT)
     return judge_scale(claimed, source.rate, names, [1.0] * len(names), unit)
-
-
-def _source(kind: Kind, path: Path) -> HospitalFile:
-    try:
-        if kind.reader:
-            more = {"ch_type": "eeg"} if kind.name == "Nicolet" else {}
-            return read_with_mne(kind.name, kind.reader, path, kind.companions, **more)
-        return _READERS[kind.name](path)
-    except FileNotFoundError:
-        other = next(iter(kind.companions), "next")
-        raise InputError(f"it is a {kind.name} recording whose {other} file is missing; keep them together") from None

@@ -11,7 +11,7 @@ import warnings
 import weakref
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from datetime import timedelta
 from itertools import count, pairwise, takewhile
 from pathlib import Path
@@ -38,7 +38,6 @@ _LOSSES = {
     r"Omitted \d+ annotation|dropped|invalid event": Note.marks_outside(),
     r"does not match|truncated|Invalid tag|incomplete": Note.partly_read(),
 }
-_UNKNOWN = Note.mne_warning()
 _REFUSALS = {
     r"number of trials|No raw data|epochs": CUT_INTO_EPOCHS,
     r"Split raw file": "it is one part of a split FIF, and the next is missing; keep the parts together",
@@ -61,22 +60,24 @@ def read_with_mne(
         if file.suffix.lower() not in (".vhdr", ".head"):
             refuse_text_copy(file)
     notes: list[Message] = []
-    folder = (
-        _in_lower_case(files)
-        if any(part_file.suffix != part_file.suffix.lower() or part_file.stem != path.stem for part_file in files)
-        else None
-    )
-    with _guarded(name, notes):
-        try:
-            opened = folder / f"{path.stem}{path.suffix.lower()}" if folder else path
-            raw = getattr(mne.io, reader)(opened, preload=False, verbose="warning", **options)
-        except ValueError as error:
-            if "Split raw file" not in str(error) or not (parts := _renamed_parts(path)):
-                raise
-            raw = _joined(mne, [path, *parts])
-    source = source_of_raw(raw, name, notes)
-    if folder:
-        weakref.finalize(source.microvolts, shutil.rmtree, folder, ignore_errors=True)
+    with ExitStack() as links:
+        opened = path
+        if any(file.name != path.stem + file.suffix.lower() for file in files):
+            # mne looks only for the same name, with its ending in lower case.
+            folder = Path(tempfile.mkdtemp(prefix="edge-eeg-"))
+            links.callback(shutil.rmtree, folder, ignore_errors=True)
+            for file in files:
+                (folder / (path.stem + file.suffix.lower())).symlink_to(file.absolute())
+            opened = folder / (path.stem + path.suffix.lower())
+        with _guarded(name, notes):
+            try:
+                raw = getattr(mne.io, reader)(opened, preload=False, verbose="warning", **options)
+            except ValueError as error:
+                if "Split raw file" not in str(error) or not (parts := _renamed_parts(path)):
+                    raise
+                raw = _joined(mne, [path, *parts])
+        source = source_of_raw(raw, name, notes)
+        weakref.finalize(source.microvolts, links.pop_all().close)
     return source
 
 
@@ -130,14 +131,6 @@ def hides_gaps(raw: Any) -> bool:
     return False
 
 
-def _in_lower_case(files: list[Path]) -> Path:
-    """Links with the names that mne looks for."""
-    folder = Path(tempfile.mkdtemp(prefix="edge-eeg-"))
-    for file in files:
-        (folder / f"{files[0].stem}{file.suffix.lower()}").symlink_to(file.absolute())
-    return folder
-
-
 def _renamed_parts(path: Path) -> list[Path]:
     found = (named_like(path.parent, f"{path.stem}-{number}{path.suffix}") for number in count(1))
     return list(filter(None, takewhile(bool, found)))
@@ -151,9 +144,8 @@ def _joined(mne: Any, paths: list[Path]) -> Any:
             parts.append(mne.io.read_raw_fif(path, on_split_missing="raise" if last else "ignore", verbose="error"))
     if any(later.first_samp != part.last_samp + 1 for part, later in pairwise(parts)):
         raise ValueError("Split raw file")
-    first, *later = parts
-    marks = first.annotations.copy()
-    for part in later:
+    marks = parts[0].annotations.copy()
+    for part in parts[1:]:
         marks.append(part.annotations.onset, part.annotations.duration, part.annotations.description)
     raw = mne.concatenate_raws(parts, verbose="error")
     if marks.orig_time is None:
@@ -179,5 +171,5 @@ def _guarded(name: str, notes: list[Message]) -> Iterator[None]:
         ) from None
     for text in (str(warning.message) for warning in caught if warning.category is RuntimeWarning):
         lost = next((note for key, note in _LOSSES.items() if re.search(key, text)), None)
-        if (note := lost or (None if re.search(_HARMLESS, text) else _UNKNOWN)) and note not in notes:
+        if (note := lost or (None if re.search(_HARMLESS, text) else Note.mne_warning())) and note not in notes:
             notes.append(note)

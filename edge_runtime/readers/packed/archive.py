@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from edge_runtime import limits
 from edge_runtime.errors import InputError
+from edge_runtime.readers.packed.spreadsheet import is_spreadsheet, to_table
 from edge_runtime.readers.recording import Recording
 
 _MAX_TRIED = 12
@@ -31,8 +32,6 @@ def open_zip(path: Path, open_file: Callable[[Path], Recording], find: Callable[
 def _open(
     path: Path, folder: Path, open_file: Callable[[Path], Recording], find: Callable[[Path], list[Path]]
 ) -> Recording:
-    from edge_runtime.readers.packed.spreadsheet import is_spreadsheet, to_table
-
     try:
         with zipfile.ZipFile(path) as archive:
             _check_limits(archive, path)

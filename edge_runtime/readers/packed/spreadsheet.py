@@ -18,10 +18,8 @@ def is_spreadsheet(archive: zipfile.ZipFile) -> bool:
     if "xl/workbook.xml" not in archive.namelist():
         return False
     # All parts but the sheets are read whole.
-    if (
-        sum(member.file_size for member in archive.infolist() if "/worksheets/" not in member.filename)
-        > limits.MAX_WORKBOOK_BYTES
-    ):
+    size = sum(member.file_size for member in archive.infolist() if "/worksheets/" not in member.filename)
+    if size > limits.MAX_WORKBOOK_BYTES:
         raise InputError(
             f"its text and styles are over the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB; save it as CSV"
         )

@@ -61,7 +61,7 @@ def _read_markers(path: Path) -> tuple[list[Annotation], bool]:
                 start = seconds = math.nan
             if 0 <= start <= limits.MAX_SECONDS and 0 <= seconds <= limits.MAX_SECONDS:
                 label = row.get("type") or row.get("marker_value") or "marker"
-                found.append(Annotation(start, seconds, label[: limits.MAX_ANNOTATION_CHARACTERS]))
+                found.append(Annotation(start, seconds, label))
             else:
                 whole = False
     except csv.Error:

@@ -55,7 +55,7 @@ class CellParser:
     def parse(self, lines: list[str]) -> Floats:
         """Wanted columns x rows."""
         first = self._line
-        self._line = self._line + len(lines)
+        self._line += len(lines)
         rows = self._plain(lines)
         if rows is None:
             parsed = (self._row(line, first + offset + 1) for offset, line in enumerate(lines))

@@ -46,7 +46,7 @@ class _TableReader:
             labels, lambda a, b: all(row[a : a + 1] == row[b : b + 1] for row in cells), heart=options.heart
         )
         if not self._columns.electrodes:
-            raise InputError(f"{['no column is one named electrode; check the names.', *self._columns.notes]}")
+            raise InputError(" ".join(["no column is one named electrode; check the names.", *self._columns.notes]))
         self._notes = [*self._columns.notes, *header.notes]
         self._time = next((i for i, label in enumerate(labels) if TIME_LABEL.fullmatch(label)), None)
         self._wanted = sorted({*self._columns.roles(), *([] if self._time is None else [self._time])})
@@ -67,11 +67,9 @@ class _TableReader:
         self._rate, self._time_unit = choose_rate(options.rate, header.rate, label, times, self._counter)
         self._times = self._seconds(probe)
         values = self._electrodes(probe)
-        sites = [channel.electrode for channel in self._columns.channels]
-        self._wrapped = testbench.folded_rows(values, sites)
-        if self._wrapped:
-            values[self._wrapped] = testbench.unfolded(values[self._wrapped])
-            self._notes.append(testbench.repair_note([sites[row] for row in self._wrapped]))
+        self._overflow = testbench.Overflow(values, self._columns.channels)
+        self._overflow.undo(values)
+        self._notes += self._overflow.notes
         self._trial_seconds = trial_seconds(self._times, self._rate, header.labels)
         if self._trial_seconds:
             self._notes.append(Note.cut_into_trials(seconds=self._trial_seconds))
@@ -142,8 +140,7 @@ class _TableReader:
         end = 0
         for block in blocks:
             microvolts = self._electrodes(block)
-            if self._wrapped:
-                microvolts[self._wrapped] = testbench.unfolded(microvolts[self._wrapped])
+            self._overflow.undo(microvolts)
             column = dict(zip(self._wanted, block, strict=True))
             marks = self._columns.marks(column.__getitem__, block.shape[1])
             counter = self._column(block, self._columns.counter)

@@ -11,16 +11,14 @@ from pathlib import Path
 
 from edge_runtime import limits
 from edge_runtime.errors import InputError
-from edge_runtime.text import encoding_of
+from edge_runtime.text import likeliest_encoding
 
 _BLOCK_CHARACTERS = 1 << 20
 _HEAD_BYTES = 1024
-_NARROW = ("utf_8", "latin_1")  # only numbers and electrodes' names matter, and `parse_label` reads those from Latin-1
-_WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
+# Only numbers and electrodes' names matter, and `parse_label` reads those from Latin-1, whatever their code page.
+_ENCODINGS = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1")
 _QUOTED_LINES = 50  # a quote that stays open for longer is a stray one
 _OPEN_QUOTE = re.compile(r"""(?:^|[,;\t|] *)"(?:[^"]|"")*$""")
-NOT_A_RECORDING = "it is not an EDF, BDF, XDF or text table; export the recording as EDF or CSV"
-CHANNELS_AS_ROWS = "it has a channel in each row, and a table needs one sample a row; transpose it"
 
 
 class TextFile:
@@ -92,7 +90,5 @@ def _join_quoted(lines: list[str]) -> int | None:
 
 
 def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:
-    head = start[: min(len(start), _HEAD_BYTES) // 4 * 4]
-    if not (encoding := encoding_of(head, _WIDE if b"\0" in head else _NARROW)):
-        raise InputError(NOT_A_RECORDING)
+    encoding = likeliest_encoding(start[: min(len(start), _HEAD_BYTES) // 4 * 4], _ENCODINGS)
     return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)

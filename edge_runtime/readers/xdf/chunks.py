@@ -52,11 +52,10 @@ class Stream:
                     known = np.isfinite(stamps)
                     # A sample with no timestamp comes one period after the last.
                     latest = np.maximum.accumulate(np.where(known, np.arange(len(stamps)), -1))
-                    times = np.where(latest < 0, last, stamps[latest]) + (np.arange(len(stamps)) - latest) / (
-                        self.rate or np.inf
-                    )
+                    since = (np.arange(len(stamps)) - latest) / (self.rate or np.inf)
+                    times = np.where(latest < 0, last, stamps[latest]) + since
                     parts.append((times, values))
-                    count = count + len(times)
+                    count += len(times)
                     last = times[-1]
                     if count >= size:
                         yield _joined(parts)
@@ -113,19 +112,16 @@ def index_streams(path: Path) -> tuple[list[Stream], bool]:
                 continue
             end = file.tell() + length - 2
             key = file.read(4)
+            known = streams.get(key)
             damaged |= end > size
             if tag == _HEADER and 6 <= length <= _MAX_HEADER_BYTES and len(streams) < _MAX_STREAMS:
                 if stream := _described(file.read(length - 6)):
                     streams.setdefault(key, stream)
-            elif tag == _SAMPLES and key in streams and length > 6:
-                streams[key].places.extend((file.tell(), length - 6))
-            elif (
-                tag == _CLOCK_OFFSET
-                and key in streams
-                and streams[key].offset is None
-                and len(pair := file.read(16)) == 16
-            ):
-                streams[key].offset = offset if abs(offset := struct.unpack("<dd", pair)[1]) < 1e12 else None
+            elif tag == _SAMPLES and known and length > 6:
+                known.places.extend((file.tell(), length - 6))
+            elif tag == _CLOCK_OFFSET and known and known.offset is None and len(pair := file.read(16)) == 16:
+                _, offset = struct.unpack("<dd", pair)
+                known.offset = offset if abs(offset) < 1e12 else None
             file.seek(end)
     return [stream for stream in streams.values() if stream.places], damaged
 
@@ -151,17 +147,13 @@ def _described(xml: bytes) -> Stream | None:
         return None
     channels = info.findall("desc/channels/channel")
     channels = channels if len(channels) == count else [ElementTree.Element("")] * count
-    name, kind, source_id, host, format = (
-        info.findtext(key, "") for key in ("name", "type", "source_id", "hostname", "channel_format")
-    )
-    labels = [channel.findtext("label") or channel.findtext("name", "") for channel in channels]
     return Stream(
-        name,
-        kind,
-        source_id,
-        host,
-        rate if 0 < rate < 1e6 else 0,
-        labels,
-        [channel.findtext("unit", "") for channel in channels],
-        format,
+        name=info.findtext("name", ""),
+        type=info.findtext("type", ""),
+        source_id=info.findtext("source_id", ""),
+        host=info.findtext("hostname", ""),
+        rate=rate if 0 < rate < 1e6 else 0,
+        labels=[channel.findtext("label") or channel.findtext("name", "") for channel in channels],
+        units=[channel.findtext("unit", "") for channel in channels],
+        format=info.findtext("channel_format", ""),
     )

@@ -31,7 +31,6 @@ from edge_runtime.signal.chunks import Chunk, Layout
 from edge_runtime.signal.electrodes import parse_label
 
 _BLOCK = 8192
-_DAMAGED = Note.xdf_partly_read()
 Block = tuple[Floats, Floats]
 
 
@@ -74,15 +73,15 @@ def open_xdf(path: Path, options: Options) -> Recording:
                 end = timeline.end
                 latest = times[-1] + (run.offset or 0)
                 recording.progress = run.progress
-            for text, found in (
-                (_DAMAGED, run.damaged),
-                (Note.repeats_dropped(), repeats.found),
-            ):
-                if found:
-                    recording.note(text)
+            if run.damaged:
+                recording.note(Note.xdf_partly_read())
+            if repeats.found:
+                recording.note(Note.repeats_dropped())
+            if timeline and timeline.went_backwards:
+                recording.note(Note.timestamps_backwards())
 
     if damaged:
-        notes.append(_DAMAGED)
+        notes.append(Note.xdf_partly_read())
     notes += columns.notes + scale.notes
     if len(runs) > 1:
         notes.append(Note.streams_joined(count=len(runs)))
@@ -132,15 +131,7 @@ def _choose(streams: Sequence[Stream], options: Options, damaged: bool) -> list[
             if damaged
             else "it holds no EEG stream with samples: record it with electrode labels"
         )
-    if (
-        len(
-            {
-                (stream.name, stream.host, serial_of(stream.source_id), stream.rate, *stream.labels, *stream.units)
-                for stream in found
-            }
-        )
-        > 1
-    ):
+    if len({(s.name, s.host, serial_of(s.source_id), s.rate, *s.labels, *s.units) for s in found}) > 1:
         raise InputError(f"it holds several EEG streams ({_names(found)}); choose one with --name")
     found.sort(key=lambda stream: stream.places[0])
     if any(later.places[0] < earlier.places[-2] for earlier, later in pairwise(found)):
@@ -184,10 +175,7 @@ def _contact(path: Path, streams: Sequence[Stream], eeg: Stream, electrodes: lis
         places = {channel.electrode: i for i, label in enumerate(side.labels) if (channel := parse_label(label))}
         for block_times, block in side.blocks(path, _BLOCK):
             times.append(block_times)
-            marks.append(
-                np.array(
-                    [contact_marks(block[places.get(name, 0)]) * (name in places) for name in electrodes], np.uint8
-                ).reshape(len(electrodes), len(block_times))
-            )
+            rows = [contact_marks(block[places.get(name, 0)]) * (name in places) for name in electrodes]
+            marks.append(np.array(rows, np.uint8).reshape(len(electrodes), len(block_times)))
     order = np.argsort(graded := np.concatenate(times), kind="stable")
     return graded[order], np.concatenate(marks, axis=1)[:, order]

@@ -331,3 +331,39 @@ def test_nihon_kohdens_marks(data):
 
     assert marks("nihon-edf-events/export.edf") == [(5.64, "Eyes Closed")]
     assert marks("nihon-events-in-a-code-page/exam.EEG")[1:] == [(40, "Crise epiléptica"), (60, "Hiperventilação")]
+
+
+@pytest.mark.parametrize(
+    ("texts", "encoding"), [(["開眼", "閉眼", "発作"], "cp932"), (["Não", "Crise généralisée", "Mãe"], "cp1252")]
+)
+def test_a_nihon_kohden_log_is_read_in_its_code_page(tmp_path, texts, encoding):
+    log = nihon(tmp_path / "a.EEG").with_suffix(".LOG")
+    entries = b"".join(text.encode(encoding).ljust(20, b"\0") + b"000002".ljust(25) for text in texts)
+    log.write_bytes(log.read_bytes()[:0x412] + bytes([len(texts), 0]) + entries)
+    assert [mark.text for mark in open_recording(tmp_path / "a.EEG").read_annotations()] == texts
+
+
+def test_a_refused_set_leaves_no_link_with_its_name_behind(tmp_path, monkeypatch):
+    (tmp_path / "Maria.SET").write_bytes(b"MATLAB 5.0".ljust(999))
+    (links := tmp_path / "links").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(links))
+    with pytest.raises(InputError, match="mne"):
+        open_recording(tmp_path / "Maria.SET")
+    assert list(links.iterdir()) == []
+
+
+def test_a_manifest_takes_a_files_label_from_any_of_its_rows_and_refuses_two(tmp_path):
+    write_epoc(tmp_path / "a.edf", SIGNAL + 4200)
+    rows = "file,person,label,start,end\na.edf,p,,1,2\na.edf,p,epilepsy,3,4\n"
+    (tmp_path / "manifest.csv").write_text(rows)
+    assert [(example.label, len(example.seizures)) for example in discover(tmp_path)] == [(1, 2)]
+    (tmp_path / "manifest.csv").write_text(rows + "a.edf,p,control,,\n")
+    with pytest.raises(InputError, match="two labels"):
+        discover(tmp_path)
+
+
+@pytest.mark.parametrize(("case", "name"), [("chbmit", "a.edf"), ("chb01", ""), ("chb01", "../a.edf")])
+def test_an_odd_chbmit_summary_gets_an_error_and_no_traceback(tmp_path, case, name):
+    (tmp_path / f"{case}-summary.txt").write_text(f"File Name: {name}\n")
+    with pytest.raises(InputError, match=r"no labelled recordings|names no file"):
+        discover(tmp_path)

@@ -176,7 +176,11 @@ def test_a_table_in_a_cyrillic_code_page_keeps_its_electrodes(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("Não", "cp1252"), ("Ação", "cp1252"), ("Crise généralisée", "cp1252"), ("開眼", "cp932"), ("é" * 20, "utf-8")],
+    [
+        *((text, "cp1252") for text in ("Não", "Ação", "Saúde", "Crise généralisée", "HIPERVENTILAÇÃO", "l’œil")),
+        *((text, "utf-8") for text in ("é" * 20, "37 °C", "→ crise", "✓", "開眼")),
+        ("発作", "cp932"),
+    ],
 )
 def test_a_marks_text_is_read_in_its_code_page(tmp_path, text, encoding):
     note = b"+0.5\x14" + text.encode(encoding) + b"\x14\0"
@@ -240,3 +244,17 @@ def test_inspect_shows_the_start_and_the_declared_filter(data, cli):
     (line,) = cli("inspect", data / "wild/neurosoft.edf", "--json").lines
     assert line["started"] == "2015-11-30T10:36:13"
     assert "band-pass filter of 2 to 20 Hz" in cli("inspect", data / "forms/prepared/filtered-2-20.edf").out
+
+
+def test_given_names_stay_in_step_past_an_electrode_with_no_range(tmp_path):
+    signals = electrodes(epoc(3), EPOC[::-1])
+    signals[2] = (*signals[2][:3], (0, 0), (0, 31200))
+    (tmp_path / "a.edf").write_bytes(edf_bytes([("GYROX", *signals[0][1:]), *signals], 3))
+    recording = open_recording(tmp_path / "a.edf", channels=EPOC)
+    assert [signal.used_as for signal in recording.signals] == ["", *EPOC[:2], "", *EPOC[3:]]
+
+
+def test_a_table_whose_only_electrode_stands_twice_is_refused_in_plain_sentences(tmp_path):
+    (tmp_path / "a.csv").write_text("F7,F7\n" + "1,2\n" * 300)
+    with pytest.raises(InputError, match=r"^no column is one named electrode; check the names\. Duplicate label: F7 "):
+        open_recording(tmp_path / "a.csv", rate=128)

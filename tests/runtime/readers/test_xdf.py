@@ -91,3 +91,9 @@ def test_memory_does_not_grow_with_the_length(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_timestamps_that_run_backwards_are_noted(tmp_path):
+    (tmp_path / "a.xdf").write_bytes(xdf_bytes((*EEG[:5], TIMES - 100 * (TIMES >= 5008))))
+    recording, _ = read(tmp_path / "a.xdf")
+    assert [note.coded["code"] for note in recording.notes] == ["timestamps-backwards"]
