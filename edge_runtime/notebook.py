@@ -14,7 +14,8 @@ from edge_runtime.report.screening_text import error_line, set_aside_line
 from edge_runtime.report.wording import headline, percent, seen, unread_line
 from edge_runtime.signal.electrodes import position
 
-_FOR_COLOUR, _AGAINST_COLOUR = "#0072b2", "#d55e00"  # told apart with any colour vision
+_FOR_COLOUR = "#0072b2"  # the two are told apart with any colour vision
+_AGAINST_COLOUR = "#d55e00"
 _EDGES_AGAINST = 3
 _EDGES_ASIDE = 15
 _LISTED = 5

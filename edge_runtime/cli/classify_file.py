@@ -24,7 +24,6 @@ from edge_runtime.cli.result_text import result_lines
 from edge_runtime.errors import InputError
 from edge_runtime.files import replacing
 from edge_runtime.messages.languages import words
-from edge_runtime.readers.formats import IN_FOLDERS
 
 if TYPE_CHECKING:  # a plain result needs no report, and should start quickly
     from edge_runtime.report.content import Report
@@ -176,7 +175,7 @@ def _digests(path: Path) -> list[str]:
 
 def _parts_in(folder: Path) -> list[Path]:
     """The files that may be a part of a recording, and not a whole one as an EDF is."""
-    whole = tuple(suffix for suffix in IN_FOLDERS if suffix.startswith((".edf", ".bdf", ".xdf")))
+    whole = (".edf", ".bdf", ".xdf")
     with os.scandir(folder) as entries:
         return sorted(Path(entry) for entry in entries if not entry.name.lower().endswith(whole) and entry.is_file())
 

@@ -5,14 +5,18 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.analysis.contract import Edge, Identity, Span, Summary
+from edge_runtime.analysis.contract import Edge, Identity, Span, Summary, View
 from edge_runtime.analysis.spec import BOTH, EDGE_TERMS
 from edge_runtime.analysis.tasks import Task
 from edge_runtime.messages.languages import words
+from edge_runtime.messages.message import first_few
 from edge_runtime.report.screening_text import error_line, set_aside_line
 from edge_runtime.report.wording import headline, onset_text, percent, seen, unread_line, verdict_name
 
-_EDGES_SHOWN, _AGAINST_SHOWN, _NODES_SHOWN, _PLACES_SHOWN = 5, 3, 4, 10
+_EDGES_SHOWN = 5
+_AGAINST_SHOWN = 3
+_NODES_SHOWN = 4
+_PLACES_SHOWN = 10
 
 
 def result_lines(model: Identity, summary: Summary, started: datetime | None = None) -> list[str]:
@@ -45,17 +49,9 @@ def result_lines(model: Identity, summary: Summary, started: datetime | None = N
         lines += _term_lines(text["edges_against"], summary["edges_against"][:_AGAINST_SHOWN])
         lines += _indented(set_aside_line(text, summary))
     elif summary["attribution"]:
-        views = (f"{text['drivers']} (occlusion)", summary["attribution"]), (text["own_view"], summary)
-        for title, view in views[: 1 + (explanation == BOTH)]:
-            edges = ", ".join(
-                f"{edge['a']} ~ {edge['b']} {edge['weight']:.2f}" for edge in view["edges"][:_EDGES_SHOWN]
-            )
-            strongest = sorted(view["nodes"].items(), key=lambda item: -item[1])[:_NODES_SHOWN]
-            nodes = ", ".join(f"{name} {weight:.2f}" for name, weight in strongest if weight > 0)
-            found = [
-                f"      {name}: {listing}" for name, listing in (("top edges", edges), ("top nodes", nodes)) if listing
-            ]
-            lines += [f"    {title}:", *found] if found else []
+        lines += _view_lines(f"{text['drivers']} (occlusion)", summary["attribution"])
+        if explanation == BOTH:
+            lines += _view_lines(text["own_view"], summary)
     return lines
 
 
@@ -87,6 +83,14 @@ def _term_lines(title: str, edges: list[Edge]) -> list[str]:
     return [f"    {title}:", *rows] if rows else []
 
 
+def _view_lines(title: str, view: View) -> list[str]:
+    edges = ", ".join(f"{edge['a']} ~ {edge['b']} {edge['weight']:.2f}" for edge in view["edges"][:_EDGES_SHOWN])
+    strongest = sorted(view["nodes"].items(), key=lambda item: -item[1])[:_NODES_SHOWN]
+    nodes = ", ".join(f"{name} {weight:.2f}" for name, weight in strongest if weight > 0)
+    rows = [f"      {name}: {listing}" for name, listing in (("top edges", edges), ("top nodes", nodes)) if listing]
+    return [f"    {title}:", *rows] if rows else []
+
+
 def _places_to_look(summary: Summary, started: datetime | None) -> list[str]:
     text = words("en")
     lines = []
@@ -95,9 +99,6 @@ def _places_to_look(summary: Summary, started: datetime | None) -> list[str]:
         (f"{text['place_suspect']}:", summary["suspects"]),
         (unread_line(text, summary), summary["unread"]),
     ):
-        places = [stretch_text(span, started) for span in found[:_PLACES_SHOWN]]
-        if len(found) > _PLACES_SHOWN:
-            places.append("...")
-        if places:
-            lines.append(f"    {title} {', '.join(places)}")
+        if found:
+            lines.append(f"    {title} {first_few([stretch_text(span, started) for span in found], _PLACES_SHOWN)}")
     return lines

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from edge_runtime.analysis.contract import Json
+from edge_runtime.analysis.contract import Json, Summary
 from edge_runtime.analysis.results import Result
 from edge_runtime.analysis.summary import NOTICE
 from edge_runtime.analysis.verdict import INCONCLUSIVE
@@ -27,9 +27,8 @@ def spreadsheet_row(results: Sequence[Result], started: datetime | None, error: 
         name = result.analysis.model.spec.name
         if f"{name}_verdict" in row:
             name += f"_{index + 1}"
-        probabilities = summary["probabilities"] or {}
         row[f"{name}_verdict"] = summary["verdict"]
-        row[f"{name}_probability"] = probabilities.get(summary["verdict"], [*probabilities.values(), "", ""][1])
+        row[f"{name}_probability"] = _probability(summary)
         row[f"{name}_seconds_used"] = summary["seconds_used"]
         row[f"{name}_events"] = len(summary["events"])
         row[f"{name}_reason"] = summary["reason"] or ""
@@ -40,6 +39,13 @@ def spreadsheet_row(results: Sequence[Result], started: datetime | None, error: 
             row[f"{name}_onsets"] = "; ".join(_onset(event["start"], started) for event in summary["events"])
     warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
     return row | {"warnings": " ".join(warnings), "error": error, "notice": NOTICE}
+
+
+def _probability(summary: Summary) -> float | str:
+    """Of the class that the verdict names; or else of the second, such as epilepsy."""
+    if (probabilities := summary["probabilities"]) is None:
+        return ""
+    return probabilities.get(summary["verdict"], list(probabilities.values())[1])
 
 
 def _onset(seconds: float, started: datetime | None) -> str:

@@ -66,9 +66,8 @@ def run(args: argparse.Namespace) -> int:
         if model.spec.task.rings:
             found, lines = seizure_validation(folder, model, progress.show)
         else:
-            found, lines = _screening(
-                *(_stored if stored else _labelled)(folder, model, progress.show), model, args.prevalence, stored
-            )
+            screened, notes = (_stored if stored else _labelled)(folder, model, progress.show)
+            found, lines = _screening(screened, notes, model, args.prevalence, stored)
     if stored:
         with opened(folder) as store:
             found["readers"] = reader_figures(store)
@@ -113,6 +112,7 @@ def _labelled(folder: Path, model: Model, progress: Callable[[float], None]) -> 
     if len({example.person for example, _ in examples}) < len({(example.person, label) for example, label in examples}):
         raise InputError(f"{folder}: a person is listed both as a control and with epilepsy; correct the labels")
     screened = []
+    threshold = model.spec.decision.threshold
     for example, label in examples:
         try:
             probability, uncertain = screen(open_recording(example.path, example.rate), model)
@@ -120,20 +120,16 @@ def _labelled(folder: Path, model: Model, progress: Callable[[float], None]) -> 
             log.warning("%s counts as inconclusive: %s", example.path, cause(error))
             probability = None
             uncertain = False
-        screened.append(
-            Screened(
-                example.person, label, probability, model.spec.decision.threshold, example.site, example.day, uncertain
-            )
-        )
+        screened.append(Screened(example.person, label, probability, threshold, example.site, example.day, uncertain))
         progress(len(screened) / len(examples))
-    left_out = len({visit.person for visit in listed} - {recording.person for recording in screened})
+    left_out = len({example.person for example in listed} - {recording.person for recording in screened})
     return screened, [Note.people_left_out(count=left_out)] if left_out else []
 
 
 def _shown(value: float | None, interval: list[float] | None) -> str:
-    return (
-        "not measurable" if value is None or interval is None else "{:.2f} ({:.2f} to {:.2f})".format(value, *interval)
-    )
+    if value is None or interval is None:
+        return "not measurable"
+    return f"{value:.2f} ({interval[0]:.2f} to {interval[1]:.2f})"
 
 
 def _figure_line(found: Figures) -> str:
@@ -164,7 +160,7 @@ def _lines(found: Validation) -> list[str]:
         f"  {_figure_line(found)}",
         *(f"    {site}: {_figure_line(site_figures)}" for site, site_figures in sites.items() if len(sites) > 1),
     ]
-    if found["prevalence"] not in (None, 0, 1) and None not in (found["ppv"], found["npv"]):
+    if None not in (found["ppv"], found["npv"]):
         lines.append(
             f"  Where {found['prevalence']:.0%} have epilepsy, "
             f"epilepsy-like is right in {_shown(found['ppv'], found['ppv_ci'])} "

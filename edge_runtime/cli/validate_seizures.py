@@ -31,32 +31,22 @@ def seizure_validation(folder: Path, model: Model, progress: Callable[[float], N
         name: event_figures([recording for recording in watched if recording.person == name])
         for name in sorted({recording.person for recording in watched})
     }
-    shares = [
-        person_figures["sensitivity"] for person_figures in people.values() if person_figures["sensitivity"] is not None
-    ]
-    rates = [
-        person_figures["false_alarms_per_day"]
-        for person_figures in people.values()
-        if person_figures["false_alarms_per_day"] is not None
-    ]
+    shares = [share for person in people.values() if (share := person["sensitivity"]) is not None]
+    rates = [rate for person in people.values() if (rate := person["false_alarms_per_day"]) is not None]
     mean = {
         "sensitivity": float(np.mean(shares)) if shares else None,
         "false_alarms_per_day": round(float(np.mean(rates)), 2) if rates else None,
     }
     whole = event_figures(watched)
     warnings = []
-    if seen := sorted(
-        {example.site for example in examples} & model.spec.card.get("data", {}).get("people", {}).keys()
-    ):
+    trained = model.spec.card.get("data", {}).get("people", {})
+    if seen := sorted({example.site for example in examples if example.site in trained}):
         warnings.append(Status.learned_from_patients(sites=seen))
     if unread := sum(not recording.seconds for recording in watched):
         warnings.append(Status.recordings_unread(unread=unread, count=len(watched)))
     if whole["hours"] < 24:
         warnings.append(Status.alarms_scaled_up(hours=whole["hours"]))
-    lines = [
-        f"  All: {_line(whole)}",
-        *(f"    {name}: {_line(person_figures)}" for name, person_figures in people.items()),
-    ]
+    lines = [f"  All: {_line(whole)}", *(f"    {name}: {_line(figures)}" for name, figures in people.items())]
     means = [f"{mean['sensitivity']:.0%} caught"] if shares else []
     means += [f"{mean['false_alarms_per_day']:.1f} false alarms a day"] if rates else []
     lines.append(f"  Mean over people: {', '.join(means) or 'not measurable'}")

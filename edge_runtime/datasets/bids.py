@@ -20,12 +20,8 @@ def load(root: Path, any_labels: bool = False) -> list[Example]:
     sites = {row["participant_id"]: row.get("site", "") for row in people}
     groups = {row["participant_id"]: row.get("group", "") for row in people}
     examples = []
-    for path in (
-        path
-        for subject in sorted(root.glob("sub-*"))
-        for path in recordings_in(subject)
-        if "_eeg." in path.name.lower()
-    ):
+    files = [path for subject in sorted(root.glob("sub-*")) for path in recordings_in(subject)]
+    for path in (path for path in files if "_eeg." in path.name.lower()):
         subject = path.relative_to(root).parts[0]
         events = path.with_name(re.sub(r"(?i)(_split-\d+)?_eeg\..*", "_events.tsv", path.name))
         site = sites.get(subject, "")
@@ -45,12 +41,8 @@ def load(root: Path, any_labels: bool = False) -> list[Example]:
     if not any_labels and not any(example.seizures for example in examples):
         for group, count in Counter(group for subject, group in groups.items() if subject in present).items():
             if group.lower() not in (*SCREENING_LABELS, "", "n/a"):
-                log.warning(
-                    "%s: the group '%s' is unknown, and leaves %d without a label; use control or epilepsy.",
-                    table,
-                    group,
-                    count,
-                )
+                warning = "%s: the group '%s' is unknown, and leaves %d without a label; use control or epilepsy."
+                log.warning(warning, table, group, count)
     # Labels of one group alone, beside seizures, describe the patients and set no screening task.
     if len({example.label for example in examples} - {None}) < 2 and any(example.seizures for example in examples):
         return [replace(example, label=None) for example in examples]

@@ -11,7 +11,9 @@ from pathlib import Path
 from edge_runtime.errors import InputError
 from edge_runtime.text import decoded
 
-CLINICAL, REST, SEMI_SYNTHETIC = "clinical", "rest", "semi-synthetic"
+CLINICAL = "clinical"
+REST = "rest"
+SEMI_SYNTHETIC = "semi-synthetic"
 _MAX_TITLE_ROWS = 10  # with the header
 SCREENING_LABELS = {"control": 0, "epilepsy": 1}
 
@@ -51,11 +53,6 @@ class Example:
         return self.group or self.person
 
 
-def read_text(path: Path) -> str:
-    """Annotation text, however it was saved."""
-    return decoded(path.read_bytes())
-
-
 def read_rows(path: Path, needed: Sequence[str]) -> list[dict[str, str]]:
     """A comma, semicolon or tab table, or a workbook's first sheet, with lower-case keys and trimmed cells."""
     table = _sheet(path) if path.suffix.lower() == ".xlsx" else _cells(path)
@@ -70,7 +67,7 @@ def read_rows(path: Path, needed: Sequence[str]) -> list[dict[str, str]]:
 
 
 def _cells(path: Path) -> list[list[str]]:
-    text = re.sub(r"\r\n?", "\n", read_text(path))
+    text = re.sub(r"\r\n?", "\n", decoded(path.read_bytes()))
     stated = re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text)  # Excel's own hint
     lines = [
         line for line in text[stated.end() if stated else 0 :].split("\n") if line.strip(" ,;\t") and line[0] != "#"
@@ -102,7 +99,7 @@ def number(text: str, path: Path) -> float:
     except ValueError:
         value = float("nan")
     if not 0 <= value < 1e9:
-        raise InputError(f"{path}: '{text}' is not a number of seconds; correct it")
+        raise InputError(f"{path}: '{text}' is not a number from 0 up; correct it")
     return value
 
 

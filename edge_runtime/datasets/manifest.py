@@ -33,6 +33,10 @@ def load(root: Path, any_labels: bool = False) -> list[Example]:
         known = examples.setdefault(path, example)
         if known.person != example.person:
             raise InputError(f"{table}: '{row['file']}' is listed under two people; correct it")
+        if known.diagnosis.lower() != diagnosis.lower() and known.diagnosis and diagnosis:
+            raise InputError(f"{table}: '{row['file']}' is listed with two labels; correct it")
+        if diagnosis and not known.diagnosis:
+            known = examples[path] = replace(known, label=example.label, diagnosis=diagnosis)
         if row.get("start") or row.get("end"):
             start, end = (number(row.get(name, ""), table) for name in ("start", "end"))
             if end <= start:

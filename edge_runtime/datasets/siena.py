@@ -5,10 +5,11 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from edge_runtime.datasets.example import Example, Seizure, read_text
+from edge_runtime.datasets.example import Example, Seizure
 from edge_runtime.errors import InputError
 from edge_runtime.readers.edf.header import read_header
 from edge_runtime.readers.formats import files_below
+from edge_runtime.text import decoded
 
 CREDIT = "Siena Scalp EEG Database (Detti 2020), PhysioNet, CC BY 4.0."
 _DAY = 86400
@@ -28,7 +29,7 @@ def read_list(path: Path) -> list[Example]:
     name = ""
     began = None
     ended = None
-    for block in re.split(r"(?i)seizure n\b", read_text(path)):
+    for block in re.split(r"(?i)seizure n\b", decoded(path.read_bytes())):
         # Several seizures may follow one file name.
         if named := re.search(r"File name:\s*(\S+)", block):
             name = named[1]
@@ -64,7 +65,7 @@ def _time(block: str, what: str) -> int | None:
 
 def _find(listing: Path, name: str, person: str) -> Path:
     """Lists have O for 0 in some names, and leave the number off a person's only file."""
-    named = listing.with_name(name.replace("PNO", "PN0") or "unnamed")
+    named = listing.parent / Path(name.replace("PNO", "PN0") or "unnamed").name
     present = sorted(listing.parent.glob(f"{person}*.edf"))
     return present[0] if not named.is_file() and len(present) == 1 and not re.search(r"-\d", name) else named
 
@@ -74,5 +75,8 @@ def _header_clock(file: Path, listed: int | None) -> int | None:
     if not file.is_file():
         return listed
     with file.open("rb") as opened:
-        clock = read_header(opened).start_clock
+        try:
+            clock = read_header(opened).start_clock
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
     return listed if clock is None else clock

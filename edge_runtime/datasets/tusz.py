@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from edge_runtime.datasets.example import Example, Seizure, number, read_rows, read_text
+from edge_runtime.datasets.example import Example, Seizure, number, read_rows
 from edge_runtime.errors import InputError
 from edge_runtime.readers.formats import files_below
+from edge_runtime.text import decoded
 
 CREDIT = "TUH EEG Seizure Corpus (Shah et al. 2018), under its data agreement."
 _SUFFIXES = (".tse", ".csv", ".csv_bi", ".tse_bi")  # those that name the type come first
@@ -22,7 +23,7 @@ def load(root: Path) -> list[Example]:
 
 def read_annotations(path: Path) -> tuple[Seizure, ...]:
     if path.suffix.startswith(".tse"):
-        rows = [line.split()[:3] for line in read_text(path).splitlines() if len(line.split()) >= 4]
+        rows = [line.split()[:3] for line in decoded(path.read_bytes()).splitlines() if len(line.split()) >= 4]
     else:
         columns = ("start_time", "stop_time", "label")
         rows = [[row[name] for name in columns] for row in read_rows(path, columns)]

@@ -1,1 +1,1 @@
-"""Measure a screening model against known diagnoses. `validate` and `evaluate` share this code."""
+"""Measure a model against known diagnoses or seizures. `validate` and `evaluate` share this code."""

@@ -12,7 +12,8 @@ from edge_runtime.messages.notes import Note
 from edge_runtime.validation.metrics import auroc, auroc_interval, wilson_interval
 
 MIN_PEOPLE = 10  # with a verdict, in each group
-_SAME_DAY_PAIRS, _SAME_DAY_AGREEMENT = 5, 0.4  # beyond chance, as Cohen's kappa is
+_SAME_DAY_PAIRS = 5
+_SAME_DAY_AGREEMENT = 0.4  # beyond chance, as Cohen's kappa is
 _DATE_AUROC = 0.9
 
 
@@ -133,14 +134,13 @@ def validation(recordings: Sequence[Screened], prevalence: float | None = None) 
     (true_negatives, false_positives), (false_negatives, true_positives) = figures["confusion"]
     controls, patients = map(sum, figures["confusion"])
     observed = _share(patients, patients + controls)
-    # Another prevalence multiplies the odds of epilepsy, whichever the verdict.
-    factor = (
-        1.0
-        if prevalence is None or not observed or observed == 1
-        else prevalence / (1 - prevalence) * (1 - observed) / observed
-    )
-    ppv, ppv_ci = _predictive(true_positives, false_positives, factor)
-    npv, npv_ci = _predictive(true_negatives, false_negatives, 1 / factor)
+    factor = 1.0  # by which another prevalence multiplies the odds of epilepsy, whichever the verdict
+    ppv = ppv_ci = npv = npv_ci = None
+    if patients and controls:
+        if prevalence is not None:
+            factor = prevalence / (1 - prevalence) * controls / patients
+        ppv, ppv_ci = _predictive(true_positives, false_positives, factor)
+        npv, npv_ci = _predictive(true_negatives, false_negatives, 1 / factor)
     enough = min(controls, patients) >= MIN_PEOPLE
     confounded = _day_tells_diagnosis(recordings)
     warnings = []
@@ -152,10 +152,10 @@ def validation(recordings: Sequence[Screened], prevalence: float | None = None) 
     return Validation(
         **figures,
         prevalence=observed if factor == 1 else prevalence,
-        ppv=ppv if observed not in (0, 1) else None,
-        ppv_ci=ppv_ci if observed not in (0, 1) else None,
-        npv=npv if observed not in (0, 1) else None,
-        npv_ci=npv_ci if observed not in (0, 1) else None,
+        ppv=ppv,
+        ppv_ci=ppv_ci,
+        npv=npv,
+        npv_ci=npv_ci,
         enough=enough,
         confounded=confounded,
         warnings=warnings,

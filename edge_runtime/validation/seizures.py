@@ -9,8 +9,10 @@ import numpy as np
 from edge_runtime.signal.spans import Spans
 from edge_runtime.validation.metrics import wilson_interval
 
-BEFORE_SECONDS, AFTER_SECONDS = 30, 60  # an event this near a seizure catches it
-_MERGE_SECONDS, _LONGEST_SECONDS = 90, 300
+BEFORE_SECONDS = 30  # an event this near a seizure catches it
+AFTER_SECONDS = 60
+_MERGE_SECONDS = 90
+_LONGEST_SECONDS = 300
 _DAY = 86400
 
 
@@ -22,6 +24,10 @@ class Watched:
     seizures: Spans
     events: Sequence[tuple[float, float, float]]  # start, end, and when it was raised
     seconds: float  # usable
+
+    @property
+    def spans(self) -> Spans:
+        return [(start, end) for start, end, _ in self.events]
 
 
 class EventFigures(TypedDict):
@@ -38,7 +44,7 @@ class EventFigures(TypedDict):
 
 
 def event_figures(recordings: Sequence[Watched]) -> EventFigures:
-    counts = [szcore_counts(recording.seizures, [event[:2] for event in recording.events]) for recording in recordings]
+    counts = [szcore_counts(recording.seizures, recording.spans) for recording in recordings]
     seizures, caught, alarms = (sum(count[index] for count in counts) for index in range(3))
     # A seizure at the first sample may have begun at any time before.
     late = [
@@ -57,9 +63,7 @@ def event_figures(recordings: Sequence[Watched]) -> EventFigures:
         median_delay_seconds=round(float(np.median(late)), 1) if late else None,
         false_alarms=alarms,
         false_alarms_per_day=round(alarms / seconds * _DAY, 2) if seconds else None,
-        false_rings=sum(
-            stray(recording.seizures, [event[:2] for event in recording.events]) for recording in recordings
-        ),
+        false_rings=sum(stray(recording.seizures, recording.spans) for recording in recordings),
     )
 
 
