@@ -59,7 +59,10 @@ def device_routes(service: Service) -> Blueprint:
 
     @routes.post(f"/api/device/<any({', '.join(map(repr, JOBS))}):name>")
     def job(name: str) -> ResponseReturnValue:
-        return {"number": service.jobs.start(name, json_body())["number"]}
+        options = json_body()
+        if name == "encrypt" and service.config.is_encrypted:  # before its passphrase can become the backups' key
+            raise InputError(Refusal.already_encrypted())
+        return {"number": service.jobs.start(name, options)["number"]}
 
     return routes
 

@@ -117,9 +117,13 @@ class BackgroundJobs:
         return {}
 
     def _prepare_encryption(self, key: SecretKey) -> None:
-        """One passphrase opens the card and the backups. Visits that are on the card must be in one of those first."""
+        """One passphrase opens the card and the backups. Visits that are on the card must be in one of those first.
+
+        Where there is a key, the page asks for its passphrase only once, so another one is a slip, and no new key.
+        """
         store = self._store
-        if self.is_holding or not any(visit.is_notable for visit in store.listed()):
+        is_unused = not store.clinics.backup_key and not any(visit.is_notable for visit in store.listed())
+        if self.is_holding or is_unused:
             use_key(store, key)
         elif key.public.text != store.clinics.backup_key:
             raise InputError(Refusal.not_the_backups_passphrase())

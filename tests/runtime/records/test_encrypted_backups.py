@@ -3,14 +3,24 @@
 import io
 import shutil
 import subprocess
+import time
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+from flask import Flask
 
+from edge_runtime import InputError
+from edge_runtime.live.service import background_jobs
+from edge_runtime.records.backing_up import use_key
 from edge_runtime.records.encryption import SecretKey
 from edge_runtime.records.store import Store
+from edge_runtime.web.device import device_routes
 
 FROZEN = Path(__file__).parents[2] / "frozen"
+SHEET = "abcd-efgh-jkmn-pqrs"
+SLIP = "abcd-efgh-jkmn-pqrt"
 
 
 @pytest.fixture
@@ -134,3 +144,24 @@ def test_the_frozen_one_restores(exams, tmp_path):
     frozen = FROZEN / "format-4-encrypted"
     assert exams("restore", frozen / "backup", "--key", frozen / "key.txt", folder=tmp_path / "new").status == 0
     assert exams("--json", folder=tmp_path / "new").lines == exams("--json").lines
+
+
+@pytest.mark.parametrize(("typed", "is_encrypted"), [(SHEET, False), (SLIP, False), (SLIP, True)])
+def test_encrypting_the_card_takes_only_the_sheets_passphrase_and_never_changes_the_key(
+    tmp_path, monkeypatch, typed, is_encrypted
+):
+    asked = []
+    monkeypatch.setattr(background_jobs, "has_helper", lambda: True)
+    monkeypatch.setattr(background_jobs, "ask_helper", lambda request, **_: asked.append(request["passphrase"]))
+    use_key(store := Store(tmp_path), key := SecretKey.of_passphrase(SHEET))
+    jobs = background_jobs.BackgroundJobs(store, [], lambda: False)
+    service = Mock(jobs=jobs, config=Mock(is_encrypted=is_encrypted))
+    app = Flask(__name__)
+    app.testing = True
+    app.register_blueprint(device_routes(service))
+    monkeypatch.setattr(type(jobs), "is_holding", is_encrypted)  # as while the card is locked
+    with pytest.raises(InputError, match="encrypted already") if is_encrypted else nullcontext():
+        app.test_client().post("/api/device/encrypt", json={"passphrase": typed})
+    while jobs.busy:
+        time.sleep(0.01)
+    assert (asked, store.clinics.backup_key) == ([SHEET] if typed == SHEET else [], key.public.text)
