@@ -133,7 +133,7 @@ def use_key(store: Store, key: SecretKey) -> None:
 def last_backup(store: Store) -> tuple[str | None, int]:
     """When the last one to another disk was, and how many visits are new, changed or deleted since."""
     when, safe = noted_backup(store)
-    finished = [visit for visit in store.listed() if visit.is_notable and not visit.is_open]
+    finished = [visit for visit in store.listed() if visit.is_notable and not visit.is_running]
     deleted = sum(store.index.is_deleted(VISIT, identity) for identity in safe)
     return when, deleted + sum(safe.get(visit.id) != visit.revision for visit in finished)
 

@@ -11,7 +11,17 @@ from edge_runtime.analysis.contract import Json
 from edge_runtime.records.clinics import Clinics
 from edge_runtime.records.documents import CLINIC, DEVICE, RECORDING, VISIT, Document
 from edge_runtime.records.recording import RUNNING, recording_of
-from edge_runtime.records.visit import HOLDS, Visit, clinic_of, conflicts_in, main_of, replies_in, revision_of, visit_of
+from edge_runtime.records.visit import (
+    ALARM,
+    HOLDS,
+    Visit,
+    clinic_of,
+    conflicts_in,
+    main_of,
+    replies_in,
+    revision_of,
+    visit_of,
+)
 
 
 class RecordingRow(NamedTuple):
@@ -23,7 +33,7 @@ class RecordingRow(NamedTuple):
     given_up: bool
     unconfirmed: bool
     running: bool
-    has_events: bool
+    has_findings: bool
     day: str
     fingerprint: str
 
@@ -37,6 +47,7 @@ class VisitRow(NamedTuple):
     diagnosis: str
     diagnosed: int
     in_conflict: bool
+    has_alarms: bool  # whose signal was not kept
     referred: bool
     replies: int
     holds: frozenset[str]  # every recording that it has had
@@ -53,10 +64,11 @@ class Listed(NamedTuple):
 
     @property
     def is_notable(self) -> bool:
-        return bool(self.details.subject) or self.details.referred or any(row.has_events for row in self.recordings)
+        has_findings = self.details.has_alarms or any(row.has_findings for row in self.recordings)
+        return bool(self.details.subject) or self.details.referred or has_findings
 
     @property
-    def is_open(self) -> bool:
+    def is_running(self) -> bool:
         return any(row.running for row in self.recordings)
 
 
@@ -80,33 +92,27 @@ def row_of(document: Document) -> RecordingRow | VisitRow:
         recording.given_up,
         recording.unconfirmed,
         recording.state == RUNNING,
-        bool(recording.events) or any(result["summary"].get("suspects") for result in recording.results),
+        bool(recording.events or recording.suspects),
         recording.started[:10],
         document.fingerprint,
     )
 
 
 def _visit_row(document: Document) -> VisitRow:
-    subject = document.get("subject")
-    day = document.get("date")
-    diagnosis = document.get("diagnosis")
-    code = searchable(subject)
-    note = searchable(document.get("note"))
-    diagnosed = max(document.values("diagnosed"), default=0)
-    referral = bool(document.get("referred")), len(replies_in(document))
-    in_conflict = bool(conflicts_in(document))
     return VisitRow(
-        clinic_of(document),
-        subject,
-        code,
-        note,
-        day,
-        diagnosis,
-        diagnosed,
-        in_conflict,
-        *referral,
-        frozenset(document.starting_with(HOLDS)),
-        document.fingerprint,
+        clinic=clinic_of(document),
+        subject=document.get("subject"),
+        code=searchable(document.get("subject")),
+        note=searchable(document.get("note")),
+        day=document.get("date"),
+        diagnosis=document.get("diagnosis"),
+        diagnosed=max(document.values("diagnosed"), default=0),
+        in_conflict=bool(conflicts_in(document)),
+        has_alarms=bool(document.starting_with(ALARM)),
+        referred=bool(document.get("referred")),
+        replies=len(replies_in(document)),
+        holds=frozenset(document.starting_with(HOLDS)),
+        fingerprint=document.fingerprint,
     )
 
 
@@ -197,7 +203,7 @@ class Index:
     def search(self, text: str, everything: bool) -> list[Listed]:
         """Exact codes, then exam numbers, then parts of a code or note, and dates; each newest first.
 
-        A visit with no code and no event is found only by its number, or with `everything`.
+        A visit with no code and no finding is found only by its number, or with `everything`.
         """
         wanted = searchable(text) or text
         days = _days_in(text)

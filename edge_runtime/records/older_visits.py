@@ -34,7 +34,7 @@ from edge_runtime.records.recording import (
     differences,
     lost_between,
 )
-from edge_runtime.records.visit import redated
+from edge_runtime.records.visit import ALARM, redated
 
 _LONGEST_VISIT = timedelta(hours=25)
 _NO_CHECKSUM = "0" * 64  # of a file that was damaged before there were checksums
@@ -85,7 +85,7 @@ def documents_of(visit: Json, clinic: Json, folder: Path | None = None) -> list[
     for name, value in (as_fields(visit) | clinic).items():
         change(name, value)
     for alarm in visit.get("alarms", []):
-        change(f"alarm {alarm['raised']}", alarm["seconds"], round(alarm["seconds"]))
+        change(f"{ALARM}{alarm['raised']}", alarm["seconds"], round(alarm["seconds"]))
     change("diagnosed", visit.get("diagnosed") or "")
     documents = [Document(VISIT, visit["id"]).with_changes(changes)]
     dates = [correction for correction in corrections if correction["field"] == "date"]

@@ -17,8 +17,7 @@ from edge_runtime.report.reply import Reply
 
 CORRECTABLE = (*TEXTS, *HISTORY_FIELDS, "date")
 REPLY, HOLDS = "reply ", "holds "  # before an identity, as a field
-
-
+ALARM = "alarm "  # before the time of one whose signal an earlier release did not keep
 _OF_THE_VISIT = (*DETAILS[1:], "corrections", "conflicts", "referred", "replies")
 
 
@@ -169,7 +168,7 @@ def visit_of(document: Document, recording_documents: Sequence[Document], clinic
         corrections=_corrections(document, recorded_on),
         conflicts=conflicts_in(document),
         diagnosed=max(document.values("diagnosed"), default=0),
-        alarms=[{"raised": raised, "seconds": seconds} for raised, seconds in document.starting_with("alarm ").items()],
+        alarms=[{"raised": raised, "seconds": seconds} for raised, seconds in document.starting_with(ALARM).items()],
         clinic=clinic,
         is_ours=clinic["identity"] == clinics.here,
         person=clinics.person(clinic["identity"], document.get("subject")),

@@ -168,3 +168,10 @@ def test_a_backup_beside_a_running_exam_leaves_that_one_for_later(tmp_path, cli)
     assert run.out == "Visits: 1 copied and verified, 1 still open, and left for next time.\n"
     assert json.loads((tmp_path / "usb/edge-eeg-backup.json").read_text())["last_exam"] == 2
     assert clinic.exams()[1][2] == 10
+
+
+@pytest.mark.parametrize("kind", ["seizure", "suspect", "violent", "note"])
+def test_a_recording_with_no_code_is_listed_if_the_detector_marked_anything_in_it(tmp_path, kind):
+    marks = [{"time": 1.0, "kind": kind, "end": 9.0}]
+    Store(tmp_path).save(StoredRecording(1, "", "2026-02-01T10:00", "completed", marks=marks))
+    assert len(Store(tmp_path).search("", 9)) == (kind != "note")
