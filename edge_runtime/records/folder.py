@@ -67,6 +67,11 @@ class Folder:
         files = filter(None, (re.fullmatch(r"([0-9a-f]{32})(\..*)", name) for name in names))
         return {file[1] for file in files if file[2] in suffixes}
 
+    def older_numbers(self) -> list[int]:
+        """Of the exams whose files are still named by number, as up to format 4."""
+        named = (re.fullmatch(r"exam-(\d{1,12})\..*", path.name) for path in self.path.glob("exam-*"))
+        return sorted({int(name[1]) for name in named if name})
+
     def damaged(self, recording: StoredRecording) -> list[str]:
         """The suffixes of its files that are not as they were sealed."""
         if self.file(recording.uid, JOURNAL).exists():  # it is being continued or sealed

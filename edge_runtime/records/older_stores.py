@@ -22,7 +22,7 @@ from edge_runtime.records.documents import RECORDING, Document, derived_identity
 from edge_runtime.records.edits import Edit
 from edge_runtime.records.encryption import PublicKey
 from edge_runtime.records.files import read_bytes, scratch_folder, size_of, write_whole
-from edge_runtime.records.folder import MARKER, Folder
+from edge_runtime.records.folder import MARKER, Folder, export_name
 from edge_runtime.records.index import Index
 from edge_runtime.records.older_documents import DELETED_NUMBERS, upgraded
 from edge_runtime.records.older_visits import (
@@ -101,7 +101,7 @@ def _convert_device(edit: Edit, store: Store, visits: Sequence[Json], rows: "_Ro
     edit.set_deleted((name if "-" in name else f"{RECORDING}-{name}" for name in deleted), True)
     numbers = {uid: number for uid, number in deleted.items() if number and index.uid_of(number) in ("", uid)}
     last = read_bytes(files.path / _LAST_NUMBER).strip()
-    given = [*_numbers(files.path), *(int(number) for (number,) in rows.of("SELECT seq FROM sqlite_sequence"))]
+    given = [*files.older_numbers(), *(int(number) for (number,) in rows.of("SELECT seq FROM sqlite_sequence"))]
     given.append(int(last) if last.isdigit() and len(last) <= 12 else 0)
     used = stated.get("used_numbers", max(given) if visits or rows.has_exams else 0)
     used = max(used if type(used) is int else 0, edit.device.get("used numbers", 0))
@@ -125,15 +125,10 @@ def _put(edit: Edit, documents: Sequence[Document]) -> None:
     edit.changed |= {document.key: document for document in documents}
 
 
-def _numbers(folder: Path) -> list[int]:
-    named = (re.fullmatch(r"exam-(\d{1,12})\..*", path.name) for path in folder.glob("exam-*"))
-    return sorted({int(name[1]) for name in named if name})
-
-
 def _rename_signal(store: Store) -> None:
     """Signal that has no document gets an identity, under which the start-up enters it."""
     index = store.index
-    for number in _numbers(store.folder):
+    for number in store.files.older_numbers():
         paths = {suffix: numbered_file(store.folder, number, suffix) for suffix in (*SEALED, *UNSEALED)}
         numbers: dict[str, int] = store.device["numbers"]
         uid = index.uid_of(number) or next((uid for uid in numbers if numbers[uid] == number), "")
@@ -145,7 +140,8 @@ def _rename_signal(store: Store) -> None:
                 path.unlink()
             elif path.exists() and not store.files.file(uid, suffix).exists():
                 path.rename(store.files.file(uid, suffix))
-        numbered_file(store.folder, number, ".journal.part").unlink(missing_ok=True)
+        for leftover in store.folder.glob(export_name(number, ".*.part")):
+            leftover.unlink()
     sync_folder(store.files.signal)
 
 

@@ -44,10 +44,12 @@ def start_up(store: Store, held: Path | None = None) -> bool:
         place_staged(store, list(store.folder.glob("restoring-*")))
         for path in [*store.files.documents.glob("*.part"), *store.folder.glob(f"{PENDING}.*")]:
             path.unlink()
+        for path in store.files.signal.iterdir():
+            uid = path.name.partition(".")[0]
+            if index.is_deleted(RECORDING, uid) or (path.suffix == ".part" and not store.files.is_in_use(uid)):
+                path.unlink(missing_ok=True)
         for uid in sorted(store.files.uids(".edf", JOURNAL) - index.recordings.keys()):
-            if index.is_deleted(RECORDING, uid):
-                store.files.erase_signal(uid)
-            elif not store.files.is_in_use(uid):
+            if not store.files.is_in_use(uid):
                 _enter_signal(store, uid)
     fill_reserve(store.folder)
     return damaged

@@ -1,6 +1,7 @@
 """Restore: the device takes the union of its records and a backup's. That holds for the clinic's document too, so a
 new card gets the name, the settings, the key and the deletions with the visits."""
 
+import errno
 import logging
 import os
 import re
@@ -205,6 +206,8 @@ def _restore_visit(store: Store, source: BackupReader, visit: Listed, merged: Me
                     damaged = True
                     log_damage(theirs.number, suffix, "in the backup", safe)
         with store.writing():
+            if not all(map(Path.exists, staged)):  # a start-up that cannot see this process took them for leftovers
+                raise OSError(errno.ENOENT, "another command removed its files; restore again")
             outcome = store.edit(partial(_merge_visit, index=store.index, documents=kept, merged=merged))
             place_staged(store, staged)
     except OSError:

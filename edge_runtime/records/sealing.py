@@ -22,7 +22,7 @@ from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import EXAM, SCREENING_ENDS, Annotation, Recording, kind_text
 from edge_runtime.records import journal
 from edge_runtime.records.edf_writer import write_edf
-from edge_runtime.records.files import checksum, locking
+from edge_runtime.records.files import checksum, locking, size_of
 from edge_runtime.records.recording import (
     FINDINGS,
     JOURNAL,
@@ -57,7 +57,8 @@ def seal(store: Store, exam: int, models: Sequence[Model]) -> StoredRecording | 
                 raise OSError(errno.ENOSPC, "No room for the EDF file")
             export_edf(store, recovered or record, store.file(record, ".edf"))
         checksums = {suffix: digest for suffix in SEALED if (digest := checksum(store.file(record, suffix)))}
-        unreadable = signal is None and path.exists() and path.stat().st_size > 0 and record.seconds > 0
+        # A record with no layout was made for signal that was found, and does not know how long that is.
+        unreadable = signal is None and size_of(path) > 0 and (record.seconds > 0 or not record.layout)
         if damaged or unreadable:
             log.error("The journal of exam %d is damaged; it is kept beside the part that could be read.", exam)
             checksums[".damaged"] = checksum(path)

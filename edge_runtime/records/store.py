@@ -121,9 +121,9 @@ class Store(Records):
         return self.edit(lambda edit: edit.update(exam, update))
 
     def last_number(self) -> int:
-        """Deleted exams count, so that no number is ever used twice."""
+        """Deleted exams count, and those that a full card has kept from being converted: no number is used twice."""
         with self.reading() as index:
-            return index.last_number()
+            return max([index.last_number(), *self.files.older_numbers()])
 
     def take_number(self, after: int) -> int:
         """For a recording that is about to begin, so that a restore does not give it to another."""

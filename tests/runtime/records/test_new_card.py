@@ -16,6 +16,7 @@ from edge_runtime.live.config import Config
 from edge_runtime.live.page_settings import PageSettings, with_stored_settings
 from edge_runtime.records import backing_up
 from edge_runtime.records.backing_up import last_backup, use_key
+from edge_runtime.records.backup import Backup
 from edge_runtime.records.backup_reader import BackupReader, erase_backup
 from edge_runtime.records.documents import derived_identity
 from edge_runtime.records.encryption import SecretKey
@@ -335,3 +336,12 @@ def test_the_command_lines_unit_lies_over_the_pages_until_that_changes(card):
     assert running.current() is running.current()
     running.change({"unit": "uV"})
     assert running.current().stream.unit == "uV"
+
+
+def test_a_restore_whose_files_another_start_up_removed_does_not_count_as_done(card, new, stick, monkeypatch):
+    back_up(card, stick)
+    fetch = Backup.fetch
+    with monkeypatch.context() as patched:
+        patched.setattr(Backup, "fetch", lambda *arguments: (fetch(*arguments), started(new.folder))[0])
+        assert (restore(new, stick).counts, codes(new)) == ({"failed": 2}, [])
+    assert restore(new, stick).counts == {"restored": 2}

@@ -14,6 +14,7 @@ from clinic import Clinic, killed_at
 from edge_runtime import InputError
 from edge_runtime.records.opening import start_up
 from edge_runtime.records.recording import StoredRecording
+from edge_runtime.records.sealing import seal
 from edge_runtime.records.store import Store
 from makers import epoc
 
@@ -175,3 +176,34 @@ def test_a_recording_with_no_code_is_listed_if_the_detector_marked_anything_in_i
     marks = [{"time": 1.0, "kind": kind, "end": 9.0}]
     Store(tmp_path).save(StoredRecording(1, "", "2026-02-01T10:00", "completed", marks=marks))
     assert len(Store(tmp_path).search("", 9)) == (kind != "note")
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_exam_that_is_recorded_before_a_delayed_conversion_displaces_no_older_one(tmp_path, version):
+    """The service starts even where the card has no room to convert its store."""
+    whole, delayed = (shutil.copytree(FROZEN / f"format-{version}/exams", tmp_path / name) for name in "ab")
+    store = Store(delayed)
+    store.save(StoredRecording(store.take_number(store.last_number()), "NEW", "2026-02-01T10:00", "completed"))
+    *older, (new, _, _) = everything(delayed)
+    assert (older, new.subject) == (everything(whole), "NEW")
+
+
+def test_a_start_removes_half_written_signal_and_all_that_is_left_of_a_deleted_exam(tmp_path):
+    shutil.copytree(FROZEN / "format-3/exams", folder := tmp_path / "exams")
+    (folder / "exam-000002.edf.part").write_bytes(b"signal")
+    start_up(store := Store(folder))
+    deleted = store.find(3)
+    store.delete(3)
+    before = set(store.files.signal.iterdir())
+    for path in (store.file(2, ".edf.12-34.part"), store.file(deleted, ".epochs")):
+        path.write_bytes(b"signal")
+    start_up(store)
+    assert (set(store.files.signal.iterdir()), list(folder.glob("*.part"))) == (before, [])
+
+
+def test_a_found_journal_whose_first_line_is_damaged_is_kept(tmp_path):
+    start_up(store := Store(tmp_path))
+    store.files.file("a" * 32, ".journal").write_bytes(content := b"{?\n" + bytes(range(256)))
+    start_up(store)
+    seal(store, 1, [])
+    assert store.file(1, ".damaged").read_bytes() == content
