@@ -28,8 +28,8 @@ from edge_runtime.records.exam_report import exam_reports
 from edge_runtime.records.files import blocks, write_whole
 from edge_runtime.records.folder import export_name
 from edge_runtime.records.opening import opened
-from edge_runtime.records.recording import JOURNAL, RUNNING, SEALED, SEIZURE
-from edge_runtime.records.sealing import check_signal, export_edf
+from edge_runtime.records.recording import RUNNING, SEALED, SEIZURE
+from edge_runtime.records.sealing import export_edf, exportable_edf
 from edge_runtime.records.seizure_result import seizure_result
 from edge_runtime.records.store import Store
 from edge_runtime.records.visit import Visit
@@ -131,9 +131,9 @@ def _find(store: Store, number: int) -> Visit:
     return visit
 
 
-def _warn(warnings: Sequence[str]) -> None:
-    for warning in warnings:
-        log.warning("%s", warning)
+def _warn_of_conflicts(visits: Sequence[Visit]) -> None:
+    for conflict in conflicts(visits):
+        log.warning("%s", conflict)
 
 
 def _correct(store: Store, number: int, details: Json) -> None:
@@ -151,7 +151,7 @@ def _correct(store: Store, number: int, details: Json) -> None:
         if similar := store.codes_like(after.subject, after.clinic["identity"]):
             numbers = (str(store.listed_of(code, after.clinic["identity"])[-1].number) for code in similar)
             log.warning("Exam %s has nearly this code, and counts as another person.", ", ".join(numbers))
-    _warn(conflicts(visits))
+    _warn_of_conflicts(visits)
     print(f"Exam {number} is updated.")
 
 
@@ -176,7 +176,7 @@ def _reply(store: Store, number: int | None, file: Path | None, replacing: str) 
 
 
 def _export_dataset(store: Store, folder: Path, site: str) -> None:
-    _warn(conflicts(store.diagnosed()))
+    _warn_of_conflicts(store.diagnosed())
     people, exams, left_out = export_dataset(store, folder, site)
     print(printable(f"Wrote {exams} exams of {people} people to {folder}."))
     if left_out:
@@ -253,17 +253,16 @@ def _list_visits(store: Store, as_json: bool, hide_screening: bool, waiting: boo
             continue
         print(_line(visit, main.id, hide_screening))
         for other in (recording for recording in visit.recordings if recording.id != main.id):
-            print(
-                f"{'':>7}with exam {other.id}: {other.role}, {other.seconds:.0f} s"
-                + (", unconfirmed" if other.unconfirmed else "")
-            )
+            doubt = ", unconfirmed" if other.unconfirmed else ""
+            print(f"{'':>7}with exam {other.id}: {other.role}, {other.seconds:.0f} s{doubt}")
     if not as_json:
         print(NOTICE if visits else printable(f"No {'referral waits' if waiting else 'exams'} in {store.folder}."))
 
 
 def _export(store: Store, number: int, folder: Path, config: Config, language: str, with_code: bool) -> None:
     visit = _find(store, number)
-    check_signal(store, exam := visit.exam(number))
+    exam = visit.exam(number)
+    stored_edf = exportable_edf(store, exam, with_code)
     paths = [folder / export_name(number, suffix) for suffix in (".edf", ".json", ".html", ".pdf")]
     edf, document, *reports = paths
     for path in paths:
@@ -272,10 +271,10 @@ def _export(store: Store, number: int, folder: Path, config: Config, language: s
     folder.mkdir(parents=True, exist_ok=True)
     results = [result | {"epochs": list(store.epochs(exam, result["model"]["name"]))} for result in exam.results]
     write_whole(document, [json.dumps({"schema": 1, **visit.plain(number), "results": results}).encode()])
-    if with_code or visit.is_redated or store.file(exam, JOURNAL).is_file():
+    if stored_edf:
+        write_whole(edf, blocks(stored_edf))
+    else:
         export_edf(store, exam, edf, with_code)
-    elif store.file(exam, ".edf").is_file():
-        write_whole(edf, blocks(store.file(exam, ".edf")))
     models, _ = configured_models(config)
     forms = exam_reports(
         store, exam, models, language, config.page.hide_screening, names=[path.name for path in reports], refer=True
@@ -285,12 +284,8 @@ def _export(store: Store, number: int, folder: Path, config: Config, language: s
     print(printable(f"Wrote {edf}, {document}, {reports[0]} and {reports[1]}."))
     if config.page.hide_screening:
         log.warning("The screening result is hidden in the report, but %s holds it.", document.name)
-    if around := [
-        other.id for other in store.going_with(exam.id, whole_visit=True) if other.id != exam.id and other.events
-    ]:
-        log.warning(
-            "The visit has possible seizures in exam %s; export that too for its EDF.", ", ".join(map(str, around))
-        )
+    if around := ", ".join(str(other.id) for other in visit.recordings if other.id != number and other.events):
+        log.warning("The visit has possible seizures in exam %s; export that too for its EDF.", around)
 
 
 def _delete(folder: Path, number: int, sure: bool, whole_visit: bool) -> None:

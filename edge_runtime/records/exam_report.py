@@ -70,7 +70,7 @@ def exam_reply_form(
     store: Store, exam: StoredRecording, models: Sequence[Model], language: str, remote: str, correcting: str = ""
 ) -> str:
     """With the marks of the sheet that was sent, whatever today's models would find."""
-    visit = _visit(store, exam)
+    visit = store.visit_of(exam.id)
     corrected = next((reply for reply in visit.replies if reply["id"] == correcting), None)
     if correcting and not corrected:
         raise InputError(Refusal.no_such_reply())
@@ -83,14 +83,14 @@ def exam_report(
     store: Store, exam: StoredRecording, models: Sequence[Model], language: str, hide_screening: bool, remote: str = ""
 ) -> Report:
     check_signal(store, exam)
-    own = _visit(store, exam)
+    own = store.visit_of(exam.id)
     visits = store.visits_of(exam.subject, own.clinic["identity"]) if not exam.linked_to else []
     earlier = [visit for visit in visits if visit.id != exam.visit and visit.main.id < exam.id]
     others = [other for other in own.recordings if other.id != exam.id and not exam.linked_to]
     person = replace(
         _person(store, exam, remote),
         checks={model.sha256: clinic_figures(store, model) for model in models if model.spec.task.screens},
-        hide_screening=hide_screening,
+        hide_screening=hide_screening or exam.state == RUNNING,  # a verdict from half an exam invites stopping
         others=[_other_recording(store, other) for other in others],
         unkept_alarms=() if exam.linked_to else own.alarms,
         seizure_verdict_then=None if exam.linked_to else seizure_result(own).verdict,
@@ -162,14 +162,8 @@ def _viewer(store: Store, exam: StoredRecording, language: str, hide_screening: 
     return Viewer(recording, lanes, list(marks_of([*_marks(exam), *_annotations("burst", exam.bursts)])), language)
 
 
-def _visit(store: Store, exam: StoredRecording) -> Visit:
-    if (visit := store.visit_with(exam.id)) is None:
-        raise InputError(Refusal.no_such_exam(exam=exam.id))
-    return visit
-
-
 def _person(store: Store, exam: StoredRecording, remote: str) -> Person:
-    visit = _visit(store, exam)
+    visit = store.visit_of(exam.id)
     if exam.linked_to:  # it may be another person's
         visit = replace(visit, age="", sex="", note="", doses="", history={}, replies=[])
     return Person(

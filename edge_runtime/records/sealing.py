@@ -99,8 +99,7 @@ def check_signal(store: Store, record: StoredRecording) -> None:
 
 def _recovered(store: Store, exam: int, models: Sequence[Model]) -> StoredRecording | None:
     """Its epochs may lag the journal after a power cut, so they are made anew. No alarm of the time is dropped."""
-    visit = store.visit_with(exam)
-    assert visit is not None
+    visit = store.visit_of(exam)
     record = visit.exam(exam)
     try:
         recording = stored_recording(store, exam)
@@ -164,6 +163,16 @@ def export_edf(store: Store, record: StoredRecording, target: Path, with_code: b
     write_edf(target, recording.layout, recording.chunks, started, notes, record.subject if with_code else "")
 
 
+def exportable_edf(store: Store, record: StoredRecording, with_code: bool) -> Path | None:
+    """The stored file, where it is what `export_edf` would write. Raises `InputError` for damaged or no signal."""
+    check_signal(store, record)
+    if store.file(record, JOURNAL).exists():
+        return None
+    if not (edf := store.file(record, ".edf")).is_file():
+        raise InputError(Refusal.signal_not_stored(exam=record.id))
+    return None if with_code or store.visit_of(record.id).is_redated else edf
+
+
 def _journal_recording(path: Path, record: StoredRecording) -> Recording | None:
     """None where it is gone, or holds no frame."""
     with suppress(FileNotFoundError, InputError):
@@ -175,8 +184,7 @@ def _journal_recording(path: Path, record: StoredRecording) -> Recording | None:
 
 def stored_recording(store: Store, exam: int) -> Recording:
     """Its signal, from its journal for as long as that exists and then from its EDF; and its record's marks."""
-    if (record := store.find(exam)) is None:
-        raise InputError(Refusal.no_such_exam(exam=exam))
+    record = store.visit_of(exam).exam(exam)
     if (recording := _journal_recording(store.file(record, JOURNAL), record)) is None:
         if not store.file(record, ".edf").is_file():
             raise InputError(Refusal.signal_not_stored(exam=exam))

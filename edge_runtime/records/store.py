@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_runtime.analysis.contract import Json
+from edge_runtime.errors import InputError
+from edge_runtime.messages.refusals import Refusal
 from edge_runtime.records.clinics import Clinics
+from edge_runtime.records.details import plain_code
 from edge_runtime.records.documents import RECORDING, VISIT, Document, new_identity, packed, unpacked
 from edge_runtime.records.edits import Edit, Update
 from edge_runtime.records.files import create_private, fill_reserve, lock, make_folder, read_bytes, write_with_reserve
@@ -143,6 +146,12 @@ class Store(Records):
             visit = self.visit(row.visit) if row else None
         return visit if visit and any(recording.id == number for recording in visit.recordings) else None
 
+    def visit_of(self, number: int) -> Visit:
+        """As `visit_with`, for an exam that must be there."""
+        if (visit := self.visit_with(number)) is None:
+            raise InputError(Refusal.no_such_exam(exam=number))
+        return visit
+
     def find(self, number: int) -> StoredRecording | None:
         return visit.exam(number) if (visit := self.visit_with(number)) else None
 
@@ -170,17 +179,15 @@ class Store(Records):
 
     def listed_of(self, code: str, clinic: str = "") -> list[Listed]:
         """One person's visits, at this device's clinic unless another is given."""
-        person = self.clinics.person
-        return [visit for visit in self._alike(code, clinic) if person("", visit.details.subject) == person("", code)]
+        return [visit for visit in self._alike(code, clinic) if plain_code(visit.details.subject) == plain_code(code)]
 
     def visits_of(self, code: str, clinic: str = "") -> list[Visit]:
         return self._opened(self.listed_of(code, clinic))
 
     def codes_like(self, code: str, clinic: str = "") -> list[str]:
         """Those that differ from it only in punctuation or accents. They count as other people."""
-        person = self.clinics.person
         codes = {visit.details.subject for visit in self._alike(code, clinic)}
-        return sorted(other for other in codes if person("", other) != person("", code))
+        return sorted(other for other in codes if plain_code(other) != plain_code(code))
 
     def exams(self) -> list[StoredRecording]:
         """Every recording, oldest first."""

@@ -21,9 +21,9 @@ from edge_runtime.records.documents import derived_identity
 from edge_runtime.records.evidence import clinic_figures
 from edge_runtime.records.files import scratch_folder
 from edge_runtime.records.folder import export_name
-from edge_runtime.records.recording import JOURNAL, RUNNING, StoredRecording
+from edge_runtime.records.recording import RUNNING, StoredRecording
 from edge_runtime.records.replies import reader_figures
-from edge_runtime.records.sealing import check_signal, export_edf
+from edge_runtime.records.sealing import export_edf, exportable_edf
 from edge_runtime.records.visit import Visit
 from edge_runtime.report.reply import parse_reply
 from edge_runtime.report.wording import clinic_line
@@ -41,30 +41,26 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
     page = service.config.page
     store = service.storage.store
     busy = threading.Lock()  # one report at a time bounds the memory
-
     waiting = threading.Semaphore(_MAX_WAITING)
 
     def is_hidden() -> bool:
         return service.settings.current().page.hide_screening
 
-    def wait_for_turn() -> None:
-        if not waiting.acquire(blocking=False):
-            raise InputError(Refusal.report_busy())
-        try:
-            if not busy.acquire(timeout=_WAITING_SECONDS):
-                raise InputError(Refusal.report_busy())
-        finally:
-            waiting.release()
+    def stored(number: int) -> StoredRecording:
+        return store.find(number) or abort(404)
 
     @contextmanager
-    def opened(number: int, heavy: bool = False) -> Iterator[StoredRecording]:
-        if heavy:
-            wait_for_turn()
+    def turn() -> Iterator[None]:
+        if not waiting.acquire(blocking=False):
+            raise InputError(Refusal.report_busy())
+        has_turn = busy.acquire(timeout=_WAITING_SECONDS)
+        waiting.release()
+        if not has_turn:
+            raise InputError(Refusal.report_busy())
         try:
-            yield store.find(number) or abort(404)
+            yield
         finally:
-            if heavy:
-                busy.release()
+            busy.release()
 
     def with_persons_visits(visit: Visit, number: int, language: str = "") -> Json:
         others = [other for other in store.listed_of(visit.subject, visit.clinic["identity"]) if other.id != visit.id]
@@ -112,25 +108,25 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
     @routes.post("/api/exams/<int:number>/wearer")
     def wearer(number: int) -> ResponseReturnValue:
         same = json_body().get("same")
-        with opened(number):
-            if not isinstance(same, bool):
-                raise InputError(Refusal.answer_missing())
-            store.edit(lambda edit: edit.settle(number, same))
+        exam = stored(number)
+        if not isinstance(same, bool):
+            raise InputError(Refusal.answer_missing())
+        store.edit(lambda edit: edit.settle(exam.id, same))
         return {"exam": number}
 
     @routes.post("/api/exams/<int:number>/correct")
     def correct(number: int) -> ResponseReturnValue:
         given = json_body()
-        with opened(number):
-            store.edit(lambda edit: edit.correct(number, given))
-            return brief(store.visit_with(number) or abort(404), number, is_hidden())
+        exam = stored(number)
+        store.edit(lambda edit: edit.correct(exam.id, given))
+        return brief(store.visit_of(number), number, is_hidden())
 
     @routes.post("/api/exams/<int:number>/reply")
     def add_reply(number: int) -> ResponseReturnValue:
-        with opened(number):
-            given = json_body()
-            reply = parse_reply(given.get("text"))
-            store.edit(lambda edit: edit.add_reply(reply, number, str(given.get("replacing") or "")))
+        exam = stored(number)
+        given = json_body()
+        reply = parse_reply(given.get("text"))
+        store.edit(lambda edit: edit.add_reply(reply, exam.id, str(given.get("replacing") or "")))
         return {"exam": number, "reply": derived_identity(reply)}
 
     @routes.post("/api/exams/<int:number>/reply/withdraw")
@@ -148,13 +144,13 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
     @routes.post("/api/exams/<int:number>/delete")
     def delete(number: int) -> ResponseReturnValue:
         given = json_body()
-        with opened(number):
-            if type(given.get("confirm")) is not int or given["confirm"] != number:
-                raise InputError(Refusal.delete_unconfirmed())
-            going = store.going_with(number, whole := given.get("visit") is True)
-            if any(recording.state == RUNNING or service.storage.is_sealing(recording.id) for recording in going):
-                raise InputError(Refusal.delete_of_open_exam())
-            return {"deleted": number, "recordings": store.delete(number, whole)}
+        whole_visit = given.get("visit") is True
+        going = store.going_with(number, whole_visit) or abort(404)
+        if type(given.get("confirm")) is not int or given["confirm"] != number:
+            raise InputError(Refusal.delete_unconfirmed())
+        if any(recording.state == RUNNING or service.storage.is_sealing(recording.id) for recording in going):
+            raise InputError(Refusal.delete_of_open_exam())
+        return {"deleted": number, "recordings": store.delete(number, whole_visit)}
 
     @routes.get("/api/clinic")
     def clinic() -> ResponseReturnValue:
@@ -175,7 +171,8 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
         suffix = Path(name).suffix
         saved = suffix == ".pdf" or request.args.get("download") == "1"  # the policy below bars a PDF's viewer
         remote = "" if saved else f"/api/exams/{number}/blocks/"
-        with opened(number, heavy=True) as exam:
+        with turn():
+            exam = stored(number)
             if synthetic:
                 exam = replace(exam, subject=f"{exam.subject} ({words(language)['synthetic']})")
             if name == "viewer.html":
@@ -184,8 +181,9 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
                 correcting = request.args.get("correct", "")
                 content = exam_reply_form(store, exam, service.models, language, remote, correcting).encode()
             else:
-                hidden = is_hidden() or exam.state == RUNNING  # a verdict from half an exam invites stopping
-                (content,) = exam_reports(store, exam, service.models, language, hidden, remote, [name], refer=saved)
+                (content,) = exam_reports(
+                    store, exam, service.models, language, is_hidden(), remote, [name], refer=saved
+                )
         headers = {
             "Content-Security-Policy": f"{content_policy()}; {FRAMING_POLICY}",
             "Content-Disposition": f"{'attachment' if saved else 'inline'}; filename={export_name(number, suffix)}",
@@ -196,33 +194,21 @@ def stored_routes(service: Service, synthetic: bool) -> Blueprint:
     def block(number: int, index: int) -> ResponseReturnValue:
         from edge_runtime.records.exam_report import exam_block
 
-        with opened(number) as exam:
-            found = exam_block(
-                store,
-                exam,
-                index,
-                request.args.get("level", 1, int),
-                language_of(page),
-                is_hidden(),
-            )
+        level = request.args.get("level", 1, int)
+        found = exam_block(store, stored(number), index, level, language_of(page), is_hidden())
         return Response(orjson.dumps(found or abort(404)), mimetype="application/json")
 
     @routes.get("/exams/<int:number>/signal.edf")
     def signal(number: int) -> ResponseReturnValue:
         with_code = request.args.get("code") == "1"
-        with opened(number, heavy=with_code) as exam:
-            check_signal(store, exam)
-            edf = store.file(exam, ".edf")
-            name = export_name(number, ".edf")
-            unsealed = store.file(exam, JOURNAL).exists()
-            if exam.state == RUNNING:
-                raise InputError(Refusal.edf_not_written())
-            if not unsealed and not edf.is_file():
-                raise InputError(Refusal.signal_not_stored(exam=number))
-            if not with_code and not unsealed and not (store.visit_with(number) or abort(404)).is_redated:
-                return send_file(edf.absolute(), "application/octet-stream", as_attachment=True, download_name=name)
-            with scratch_folder() as folder:
-                export_edf(store, exam, made := Path(folder, name), with_code)
-                return send_file(made.open("rb"), "application/octet-stream", as_attachment=True, download_name=name)
+        exam = stored(number)
+        name = export_name(number, ".edf")
+        if exam.state == RUNNING:
+            raise InputError(Refusal.edf_not_written())
+        if edf := exportable_edf(store, exam, with_code):
+            return send_file(edf.absolute(), "application/octet-stream", as_attachment=True, download_name=name)
+        with turn(), scratch_folder() as folder:
+            export_edf(store, exam, made := Path(folder, name), with_code)
+            return send_file(made.open("rb"), "application/octet-stream", as_attachment=True, download_name=name)
 
     return routes

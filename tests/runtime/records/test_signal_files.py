@@ -144,7 +144,7 @@ def test_when_writes_fail_it_goes_on_says_so_and_deletes_nothing(rig):
 
 def test_a_report_survives_the_journal_becoming_the_edf(tmp_path, monkeypatch):
     store, models = Store(tmp_path), [load_model("screening")]
-    store.save(StoredRecording(1, "A", "2026-01-01"))
+    store.save(StoredRecording(1, "A", "2026-01-01", "completed"))
     writer = journal.JournalWriter(store.file(1, ".journal"), journal.JournalHeader(layout(), "", "2026-01-01"))
     writer.append(chunk(epoc(70)))
     writer.close()

@@ -12,6 +12,7 @@ import pytest
 
 from clinic import Clinic, killed_at
 from edge_runtime import InputError
+from edge_runtime.records.exam_report import exam_report
 from edge_runtime.records.opening import start_up
 from edge_runtime.records.recording import StoredRecording
 from edge_runtime.records.sealing import seal
@@ -207,3 +208,22 @@ def test_a_found_journal_whose_first_line_is_damaged_is_kept(tmp_path):
     start_up(store)
     seal(store, 1, [])
     assert store.file(1, ".damaged").read_bytes() == content
+
+
+def test_an_exam_with_no_signal_exports_nothing(tmp_path, cli):
+    Store(tmp_path).save(StoredRecording(1, "A", "2026-02-01T10:00", "interrupted"))
+    run = cli("exams", "export", 1, "--out", tmp_path / "out", "--data-dir", tmp_path)
+    assert (run.status, "no stored signal" in run.err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_no_report_shows_a_screening_result_from_half_an_exam(tmp_path):
+    clinic = Clinic(tmp_path, ["screening"], auto_start=False)
+    clinic.play(epoc(3))
+    clinic.start("A", 20)
+    hidden = []
+    for seed in range(2):
+        clinic.play(epoc(12, seed))
+        store = clinic.storage.store
+        hidden.append(exam_report(store, store.find(1), clinic.models, "en", False).person.hide_screening)
+    clinic.close()
+    assert hidden == [True, False]
