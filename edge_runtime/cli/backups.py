@@ -42,12 +42,13 @@ log = logging.getLogger(__name__)
 
 
 def add_options(parsers: Mapping[str, argparse.ArgumentParser]) -> None:
-    backup, restoring, key, clinic = (parsers[name] for name in ("backup", "restore", "key", "clinic"))
+    backup = parsers["backup"]
     backup.add_argument("folder", type=Path, metavar="DIR")
     backup.add_argument("--verify", action="store_true", help="read every signal on both disks, not a sample")
     protection = backup.add_mutually_exclusive_group()
     protection.add_argument("--encrypt-to", metavar="RECIPIENT", help="an age public key, in place of the clinic's")
     protection.add_argument("--plain", action="store_true", help="do not encrypt: whoever finds it can read it")
+    restoring = parsers["restore"]
     restoring.add_argument("folder", type=Path, metavar="DIR", help="a backup, or a stick with several")
     secrets = restoring.add_mutually_exclusive_group()
     secrets.add_argument("--key", type=Path, metavar="FILE", help="the secret key of an encrypted backup")
@@ -58,12 +59,14 @@ def add_options(parsers: Mapping[str, argparse.ArgumentParser]) -> None:
         "--bring-back", nargs="?", const="", metavar="CODE", help="deleted visits: all, or this code's"
     )
     restoring.add_argument("--same-clinic", nargs="?", const="", metavar="NAME", help="the backup's clinic is this one")
+    key = parsers["key"]
     files = key.add_mutually_exclusive_group()
     files.add_argument(
         "--new", type=Path, metavar="FILE", help="write a new secret key; with --passphrase, the sheet's"
     )
     files.add_argument("--use", type=Path, metavar="FILE", help="encrypt every backup to this saved key")
     key.add_argument("--passphrase", action="store_true", help="ask for the sheet's passphrase, and use its key")
+    clinic = parsers["clinic"]
     clinic.add_argument("--name", metavar="TEXT")
     clinic.add_argument("--contact", metavar="TEXT", help="where a reply should go, such as a phone number")
 
@@ -127,9 +130,8 @@ def set_key(store: Store, args: argparse.Namespace) -> None:
     if args.new:
         if args.new.exists():
             raise InputError(f"{args.new} exists, and may be a key in use; choose another name")
-        write_whole(
-            args.new, [(_ask_for_key(times=1) if args.passphrase else SecretKey.new()).file_text.encode()], 0o600
-        )
+        key = _ask_for_key(times=1) if args.passphrase else SecretKey.new()
+        write_whole(args.new, [key.file_text.encode()], 0o600)
         print(f"Wrote {args.new}. {words('en')['key_cost']}")
         print("To encrypt to it, give one of those copies to 'edge-eeg exams key --use FILE'.")
     elif args.use or args.passphrase:

@@ -85,7 +85,6 @@ class Refusal:
     reply_for_unknown_visit = Template("this reply is for a visit that is not on this device")
     reply_for_another_visit = Template("this reply is for another visit: that of exam {exam}")
     too_many_replies = Template("a visit holds up to {limit} replies")
-    no_backup_here = Template("{folder}: it holds no backup; give the folder that 'edge-eeg exams backup' wrote")
     no_backup_key = Template("backups are encrypted, and this device has no key yet; tap “Make a key” first")
     wrong_key = Template("this backup is encrypted to another key or passphrase")
     backup_not_covered = Template("the readable backup holds something that this device lacks; restore it first")
@@ -97,7 +96,6 @@ class Refusal:
     back_up_first = Template("some visits are in no backup yet; back up first")
     not_set_up = Template("this device is not set up yet; encrypt its records on the page first")
     not_a_key = Template("That file holds no secret key. Choose the file that was saved when the key was made.")
-    not_a_public_key = Template("The key to encrypt to is no age public key, which starts with age1. Give it again.")
     backup_encrypted = Template("The backup in {folder} is encrypted. Give its key.")
     backup_not_encrypted = Template(
         "{folder} holds a backup that is not encrypted. Choose a new folder, and erase that one afterwards."

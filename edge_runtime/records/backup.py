@@ -14,11 +14,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from edge_runtime.errors import InputError
-from edge_runtime.files import replacing
 from edge_runtime.messages.refusals import Refusal
 from edge_runtime.records.documents import Document, derived_identity, packed
 from edge_runtime.records.encryption import PublicKey, SecretKey
-from edge_runtime.records.files import blocks, checksum, create_private, read_bytes, size_of, write_whole
+from edge_runtime.records.files import blocks, checksum, read_bytes, size_of, write_whole, writing_whole
 from edge_runtime.records.older_backups import older_marker
 
 BACKUP_FORMAT = 5
@@ -160,7 +159,7 @@ class EncryptedBackup(Backup):
 
     def fetch(self, digest: str, suffix: str, target: Path) -> bool:
         for copy in self._copies(digest, suffix):
-            with replacing(target) as part, os.fdopen(create_private(part), "wb") as file:
+            with writing_whole(target) as file:
                 sound = self._secret is not None and self._secret.decrypt(copy, file)
             if sound and checksum(target) == digest:
                 return True
@@ -180,7 +179,7 @@ class EncryptedBackup(Backup):
     def _add(self, plain: BinaryIO, digest: str, suffix: str) -> None:
         damaged = [copy for copy in self._copies(digest, suffix) if not _is_sound(copy)]
         unnamed = self._prepared(self._path(digest, ".part"))
-        with replacing(unnamed) as part, os.fdopen(create_private(part), "wb") as file:
+        with writing_whole(unnamed) as file:
             check = self._public.encrypt(plain, file)
         _verify(unnamed, check)
         unnamed.replace(self._path(digest, f"-{check[:_CHECK_DIGITS]}{suffix}{self.ending}"))

@@ -10,7 +10,7 @@ from pathlib import Path
 from edge_runtime.errors import InputError
 from edge_runtime.messages.refusals import Refusal
 from edge_runtime.records.backup import CONTENT, MARKERS, Backup, EncryptedBackup, backups_in, is_encrypted, name_of
-from edge_runtime.records.documents import Document, unpacked
+from edge_runtime.records.documents import DEVICE, Document, unpacked
 from edge_runtime.records.encryption import SecretKey
 from edge_runtime.records.files import size_of
 from edge_runtime.records.index import Index, Records, row_of
@@ -70,11 +70,12 @@ class BackupReader(Records):
 
     def _load(self, backup: Backup, known: Index) -> None:
         self.backups.append(backup)
-        sound = {name_of(path) for path in backup.record_files() if self._enter_record(backup, path)}
+        files = backup.record_files()
+        sound = {name_of(path) for path in files if self._enter(_documents_in(backup, path), (backup, path))}
         if backup.marker.records is not None:
             expected = {name for names in backup.marker.records.values() for name in names.values()}
         else:
-            expected = set(map(name_of, backup.record_files()))
+            expected = set(map(name_of, files))
             if (backup.folder / MARKERS[1]).exists():
                 self._report_lacking(backup.folder / MARKERS[0])
         for name in sorted(expected - sound):
@@ -82,19 +83,16 @@ class BackupReader(Records):
         older = read_older_backup(backup.folder, [self.index, known])
         backup.older_files = older.files
         for path, documents in older.visits:
-            if not _are_sound(documents):
+            if not self._enter(documents):
                 self._report_lacking(path)
-                continue
-            for document in documents:
-                self._places[document.key].append(document)
-                self.index.enter(document)
         self._writers |= set(backup.marker.clinics)
 
-    def _enter_record(self, backup: Backup, path: Path) -> bool:
-        if not _are_sound(documents := _documents_in(backup, path)):
+    def _enter(self, documents: Sequence[Document], file: tuple[Backup, Path] | None = None) -> bool:
+        """Returns whether they are sound. Those that can be read again from a `file` are not kept in memory."""
+        if not _are_sound(documents):
             return False
         for document in documents:
-            self._places[document.key].append((backup, path))
+            self._places[document.key].append(file or document)
             self.index.enter(document)
         return True
 
@@ -127,12 +125,12 @@ def _documents_in(backup: Backup, path: Path) -> list[Document]:
 
 def _are_sound(documents: Sequence[Document]) -> bool:
     try:
-        return bool(list(map(row_of, documents))) and all(document.kind != "device" for document in documents)
+        return bool(list(map(row_of, documents))) and all(document.kind != DEVICE for document in documents)
     except (ValueError, KeyError, TypeError, AttributeError):
         return False
 
 
 def _refusal(folder: Path, unopened: Sequence[Path], key: SecretKey | None) -> str:
     if not unopened:
-        return Refusal.no_backup_here(folder=folder)
+        return f"{folder}: it holds no backup; give the folder that 'edge-eeg exams backup' wrote"
     return Refusal.wrong_key() if key else Refusal.backup_encrypted(folder=unopened[0])

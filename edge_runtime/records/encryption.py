@@ -48,7 +48,7 @@ class PublicKey:
         try:
             self._recipient = Recipient.from_str(text.strip())
         except pyrage.RecipientError:
-            raise InputError(Refusal.not_a_public_key()) from None
+            raise InputError("the key to encrypt to is no age public key, which starts with age1") from None
         self.text = str(self._recipient)
 
     def name_for(self, digest: str) -> str:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +30,6 @@ Score = tuple[float | None, bool | None]
 _NO_SCORE: Score = None, None
 _LABELS = {"not-epilepsy": 0, "epilepsy": 1}
 _PUBLIC_SITES = ("guinea-bissau", "nigeria")
-_latest: tuple[object, Validation] | None = None  # every report and result asks, and the answer seldom changes
 log = logging.getLogger(__name__)
 
 
@@ -53,11 +53,8 @@ def labelled_exams(store: Store) -> list[LabelledExam]:
     """Every resting exam of each person who has a diagnosis. Where theirs differ, the one entered last holds."""
 
     def entered(visit: Visit) -> tuple[int, str, int]:  # an older store kept only the time
-        return (
-            visit.diagnosed,
-            max(("", *(correction["when"] for correction in visit.corrections if correction["field"] == "diagnosis"))),
-            visit.main.id,
-        )
+        times = [correction["when"] for correction in visit.corrections if correction["field"] == "diagnosis"]
+        return visit.diagnosed, max(times, default=""), visit.main.id
 
     wanted = {listed.id for listed in _of_diagnosed_people(store)}
     visits = [visit for visit in store.visits(lambda listed: listed.id in wanted) if not _is_disputed(visit)]
@@ -134,15 +131,12 @@ def screen_exams(store: Store, model: Model, progress: Callable[[float], None]) 
 
 def clinic_figures(store: Store, model: Model) -> Validation:
     """From exams that this very model file has scored, at the time or in `validate`. It runs no model."""
-    global _latest
     path = _scores_file(store, model)
-    basis = path, path.stat().st_mtime_ns if path.exists() else 0, diagnosed_revisions(store)
-    if (known := _latest) is None or known[0] != basis:
-        known = _latest = basis, _clinic_figures(store, model)
-    return known[1]
+    return _clinic_figures(store, model, (path.stat().st_mtime_ns if path.exists() else 0, diagnosed_revisions(store)))
 
 
-def _clinic_figures(store: Store, model: Model) -> Validation:
+@lru_cache(1)  # every report and result asks, and the answer changes only with the scores or a diagnosis
+def _clinic_figures(store: Store, model: Model, basis: object) -> Validation:
     exams = labelled_exams(store)
     if may_have_learned_here(model):  # then only of people whose every exam it scored at the time
         before = {exam.visit.person for exam in exams if exam.summary_by(model) is None}

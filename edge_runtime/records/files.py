@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from edge_runtime.files import replacing
 
@@ -27,10 +28,16 @@ def create_private(path: Path, mode: int = _PRIVATE) -> int:
     return descriptor
 
 
-def write_whole(path: Path, parts: Iterable[bytes], mode: int = _PRIVATE) -> None:
+@contextmanager
+def writing_whole(path: Path, mode: int = _PRIVATE) -> Iterator[BinaryIO]:
     with replacing(path) as part, os.fdopen(create_private(part, mode), "wb") as file:
-        file.writelines(parts)
+        yield file
         file.truncate()
+
+
+def write_whole(path: Path, parts: Iterable[bytes], mode: int = _PRIVATE) -> None:
+    with writing_whole(path, mode) as file:
+        file.writelines(parts)
 
 
 def write_with_reserve(path: Path, content: bytes, folder: Path) -> None:

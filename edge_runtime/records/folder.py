@@ -26,8 +26,8 @@ from edge_runtime.records.documents import (
     packed,
     unpacked,
 )
-from edge_runtime.records.files import checksum, create_private, locking, read_bytes, write_whole, write_with_reserve
-from edge_runtime.records.older_results import filled_epoch
+from edge_runtime.records.files import checksum, create_private, locking, read_bytes, write_with_reserve, writing_whole
+from edge_runtime.records.older_documents import filled_epoch
 from edge_runtime.records.recording import JOURNAL, StoredRecording
 
 STORE_FORMAT = 5
@@ -164,14 +164,9 @@ class Folder:
             log.warning("The stored scores of exam %d are damaged; restore it from a backup.", exam.id)
 
     def pack_epochs(self, exam: StoredRecording) -> None:
-        def compressed() -> Iterator[bytes]:
-            compressor = zlib.compressobj(wbits=31)
-            yield from (compressor.compress(orjson.dumps(line) + b"\n") for line in self._epoch_lines(exam))
-            yield compressor.flush()
-
         if (path := self.file(exam.uid, ".epochs")).exists():
             if path.stat().st_size:
-                write_whole(self.file(exam.uid, ".epochs.gz"), compressed())
+                write_epochs(self.file(exam.uid, ".epochs.gz"), self._epoch_lines(exam))
             path.unlink()
 
     def _epoch_lines(self, exam: StoredRecording) -> Iterator[tuple[str, Json]]:
@@ -182,6 +177,14 @@ class Folder:
             return
         with suppress(FileNotFoundError), gzip.open(self.file(exam.uid, ".epochs.gz")) as packed_lines:
             yield from map(json.loads, packed_lines)
+
+
+def write_epochs(path: Path, epochs: Iterable[tuple[str, Json]]) -> None:
+    """Each with its model's name. Unlike `gzip`, zlib writes no time, so the same epochs have the same checksum."""
+    compressor = zlib.compressobj(wbits=31)
+    with writing_whole(path) as file:
+        file.writelines(compressor.compress(orjson.dumps(line) + b"\n") for line in epochs)
+        file.write(compressor.flush())
 
 
 def _marker(version: object) -> Json:

@@ -178,9 +178,9 @@ class Index:
 
     def number_of(self, uid: str) -> int:
         """The one that it has, or had before it was deleted; otherwise 0."""
-        return (
-            self.recordings[uid].number if uid in self.recordings else int(self.device.get("numbers", {}).get(uid, 0))
-        )
+        if uid in self.recordings:
+            return self.recordings[uid].number
+        return int(self.device.get("numbers", {}).get(uid, 0))
 
     def is_free(self, number: int, uid: str) -> bool:
         """Whether that recording can have it, and no other ever has."""
@@ -257,10 +257,9 @@ class Records(ABC):
 
     def documents_of(self, visit: str) -> list[Document]:
         """Its own, and then its recordings' by number."""
-        recordings = filter(
-            lambda part: part.changes, (self.document(RECORDING, uid) for uid in self.index.members(visit))
-        )
-        return [self.document(VISIT, visit), *sorted(recordings, key=lambda part: (part.number, part.id))]
+        documents = (self.document(RECORDING, uid) for uid in self.index.members(visit))
+        recordings = sorted((part for part in documents if part.changes), key=lambda part: (part.number, part.id))
+        return [self.document(VISIT, visit), *recordings]
 
     def documents_with_claims(self, visit: str) -> list[Document]:
         """Also the document of any other visit that claims one of its recordings."""

@@ -14,9 +14,7 @@ from edge_runtime.records.encryption import PublicKey
 from edge_runtime.records.files import checksum, read_bytes
 from edge_runtime.records.index import Index
 from edge_runtime.records.older_visits import OlderExam, as_visits, documents_of, exam_file, first_clinic, visit_file
-from edge_runtime.records.recording import (
-    SEALED,
-)
+from edge_runtime.records.recording import SEALED
 
 
 @dataclass(frozen=True)
@@ -71,13 +69,9 @@ def _backed_up_exam(folder: Path) -> OlderExam | None:
     listing = read_bytes(folder / "SHA256SUMS").decode(errors="replace")
     listed = {name: digest for digest, name in re.findall(r"^([0-9a-f]{64})  (exam[\w.-]*)\r?$", listing, re.MULTILINE)}
     checksums = {suffix: listed[f"exam{suffix}"] for suffix in SEALED if f"exam{suffix}" in listed}
-    whole = all(suffix in checksums or not (folder / f"exam{suffix}").exists() for suffix in SEALED)
+    if any(suffix not in checksums and (folder / f"exam{suffix}").exists() for suffix in SEALED):
+        return None
     for name, digest in listed.items():
-        if (
-            whole
-            and name.endswith(".record")
-            and checksum(folder / name) == digest
-            and (exam := exam_file(folder / name))
-        ):
+        if name.endswith(".record") and checksum(folder / name) == digest and (exam := exam_file(folder / name)):
             return replace(exam, checksums=checksums)
     return None

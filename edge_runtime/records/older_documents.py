@@ -1,12 +1,16 @@
-"""Documents that an earlier release wrote, with what they lack."""
+"""Documents, results and epochs that an earlier release wrote, with what they lack."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
+from edge_runtime.analysis.contract import Epoch, Json, ModelResult
+from edge_runtime.analysis.spec import BOTH
+from edge_runtime.messages.message import Coded
+from edge_runtime.messages.refusals import Refusal
 from edge_runtime.records.clinics import Clinics
 from edge_runtime.records.documents import RECORDING, VISIT, Change, Document, derived_identity
 from edge_runtime.records.index import Index, Records
-from edge_runtime.records.older_results import filled_result
 from edge_runtime.records.visit import HOLDS, claim_on
 
 DELETED_NUMBERS = "deleted numbers"  # a clinic's field: the first and last of each run
@@ -18,7 +22,7 @@ def upgraded(documents: Sequence[Document]) -> list[Document]:
     upgrades = []
     for document in documents:
         changes = [
-            change._replace(value=list(map(filled_result, change.value))) if change.field == "results" else change
+            change._replace(value=list(map(_filled_result, change.value))) if change.field == "results" else change
             for change in document.changes
         ]
         lacking = [
@@ -29,6 +33,32 @@ def upgraded(documents: Sequence[Document]) -> list[Document]:
         ]
         upgrades.append(replace(document, changes=tuple(changes)).with_changes(lacking))
     return upgrades
+
+
+def _filled_result(result: Json) -> ModelResult:
+    summary = result["summary"]
+    absent: Json = {
+        **{key: [] for key in ("bursts", "suspects", "interference", "edges_against", "doubts", "unread", "set_aside")},
+        "cause": None,
+        "terms": None,
+        "error_rate": None,
+        "borderline": False,
+        "explanation": BOTH,
+        "reason_code": _coded(summary["reason"]) if summary.get("reason") else None,
+    }
+    summary = absent | summary | {"events": [{"attribution": None} | event for event in summary["events"]]}
+    return cast(ModelResult, {"warning_codes": list(map(_coded, result["warnings"]))} | result | {"summary": summary})
+
+
+def filled_epoch(epoch: Json) -> Epoch:
+    """As it is read, since its file is sealed by a checksum that backups hold too."""
+    if "fault_codes" not in epoch:
+        epoch["fault_codes"] = list(map(_coded, [*epoch["problems"], *epoch.get("ignored", [])]))
+    return cast(Epoch, epoch)
+
+
+def _coded(english: str) -> Coded:
+    return Refusal.as_written(text=english).coded
 
 
 def deleted_by_number(backup: Records, here: Index, clinics: Clinics) -> set[str]:

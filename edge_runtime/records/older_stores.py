@@ -5,14 +5,11 @@ import json
 import re
 import shutil
 import sqlite3
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-
-import orjson
 
 from edge_runtime.analysis.contract import Json
 from edge_runtime.errors import InputError
@@ -22,7 +19,7 @@ from edge_runtime.records.documents import RECORDING, Document, derived_identity
 from edge_runtime.records.edits import Edit
 from edge_runtime.records.encryption import PublicKey
 from edge_runtime.records.files import read_bytes, scratch_folder, size_of, write_whole
-from edge_runtime.records.folder import MARKER, Folder, export_name
+from edge_runtime.records.folder import MARKER, Folder, export_name, write_epochs
 from edge_runtime.records.index import Index
 from edge_runtime.records.older_documents import DELETED_NUMBERS, upgraded
 from edge_runtime.records.older_visits import (
@@ -35,11 +32,7 @@ from edge_runtime.records.older_visits import (
     older_exam,
     visit_file,
 )
-from edge_runtime.records.recording import (
-    JOURNAL,
-    SEALED,
-    UNSEALED,
-)
+from edge_runtime.records.recording import JOURNAL, SEALED, UNSEALED
 from edge_runtime.records.store import Store
 
 DATABASE = "exams.sqlite"
@@ -101,9 +94,9 @@ def _convert_device(edit: Edit, store: Store, visits: Sequence[Json], rows: "_Ro
     edit.set_deleted((name if "-" in name else f"{RECORDING}-{name}" for name in deleted), True)
     numbers = {uid: number for uid, number in deleted.items() if number and index.uid_of(number) in ("", uid)}
     last = read_bytes(files.path / _LAST_NUMBER).strip()
-    given = [*files.older_numbers(), *(int(number) for (number,) in rows.of("SELECT seq FROM sqlite_sequence"))]
-    given.append(int(last) if last.isdigit() and len(last) <= 12 else 0)
-    used = stated.get("used_numbers", max(given) if visits or rows.has_exams else 0)
+    sequence = [int(number) for (number,) in rows.of("SELECT seq FROM sqlite_sequence")]  # once it has had an exam
+    given = [*files.older_numbers(), *sequence, int(last) if last.isdigit() and len(last) <= 12 else 0]
+    used = stated.get("used_numbers", max(given) if visits or sequence else 0)
     used = max(used if type(used) is int else 0, edit.device.get("used numbers", 0))
     edit.note_device({"numbers": numbers | edit.device.get("numbers", {}), "used numbers": used})
     edit.keep_numbers_to(max(used, *given))
@@ -111,9 +104,8 @@ def _convert_device(edit: Edit, store: Store, visits: Sequence[Json], rows: "_Ro
     with suppress(InputError):
         fields[BACKUP_KEY] = PublicKey(str(files.read_json(_KEY).get("encrypt_to"))).text
     # Where the records are encrypted, the settings lay in the plain folder beside them.
-    settings = Folder(Path(str(files.path).removesuffix("-encrypted"))).read_json(_SETTINGS) | files.read_json(
-        _SETTINGS
-    )
+    beside = Folder(Path(str(files.path).removesuffix("-encrypted")))
+    settings = beside.read_json(_SETTINGS) | files.read_json(_SETTINGS)
     if isinstance(settings.get("chosen"), dict):
         fields |= {SETTING + name: value for name, value in settings["chosen"].items()}
     if isinstance(settings.get("from_card"), dict):
@@ -159,9 +151,7 @@ def _file_epochs(folder: Path, recording: Json, rows: "_Rows") -> None:
     query = "SELECT model, result FROM epochs WHERE exam = ? ORDER BY rowid"
     number = recording["id"]
     if not recording.get("checksums") and (epochs := list(rows.of(query, number))):
-        packer = zlib.compressobj(wbits=31)
-        lines = (orjson.dumps([model, json.loads(result)]) + b"\n" for model, result in epochs)
-        write_whole(numbered_file(folder, number, ".epochs.gz"), [*map(packer.compress, lines), packer.flush()])
+        write_epochs(numbered_file(folder, number, ".epochs.gz"), ((model, json.loads(text)) for model, text in epochs))
 
 
 class _Rows:
@@ -170,11 +160,6 @@ class _Rows:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.damaged = False
-
-    @property
-    def has_exams(self) -> bool:
-        """Or has had any."""
-        return any(self.of("SELECT seq FROM sqlite_sequence"))
 
     def of(self, query: str, *values: object, name: str = DATABASE) -> Iterator[sqlite3.Row]:
         try:
@@ -195,12 +180,8 @@ class _Rows:
 
 
 def _older_files(folder: Path) -> list[Path]:
-    return [
-        path
-        for pattern in ("visit-*.visit*", "exam-*.record")
-        for path in folder.glob(pattern)
-        if ".damaged-" not in path.name
-    ]
+    paths = [*folder.glob("visit-*.visit*"), *folder.glob("exam-*.record")]
+    return [path for path in paths if ".damaged-" not in path.name]
 
 
 def _stored_visits(folder: Path, rows: _Rows) -> tuple[list[Json], list[Path]]:
@@ -208,11 +189,8 @@ def _stored_visits(folder: Path, rows: _Rows) -> tuple[list[Json], list[Path]]:
     exams: dict[int, OlderExam] = {}
     unreadable = []
     for path in folder.glob(f"{DATABASE}.damaged-*[0-9]"):
-        exams |= {
-            number: exam
-            for number, exam in rows.exams(path.name).items()
-            if numbered_file(folder, number, ".edf").exists()
-        }
+        salvaged = rows.exams(path.name).items()
+        exams |= {number: exam for number, exam in salvaged if numbered_file(folder, number, ".edf").exists()}
     exams |= rows.exams(DATABASE)
     copies = (visit_file(content) for (content,) in rows.of("SELECT content FROM visits") if isinstance(content, bytes))
     visits = {visit["id"]: visit for visit in copies if visit}

@@ -6,12 +6,11 @@ Identities here never depend on chance. So a store and its backups, converted at
 import hashlib
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from dataclasses import field as new_field
 from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path
 
 from edge_runtime.analysis.contract import Json
@@ -100,13 +99,9 @@ def documents_of(visit: Json, clinic: Json, folder: Path | None = None) -> list[
 def _recording_document(recording: StoredRecording, visit: str, moves: int, folder: Path | None) -> Document:
     """Of two copies the longer outranks, since it was continued; and then the one whose files are surer."""
     sureness = 2 if recording.checksums else 0
-    if (
-        folder
-        and not sureness
-        and recording.state != RUNNING
-        and not numbered_file(folder, recording.id, JOURNAL).exists()
-    ):
-        recording = _with_checksums(recording, partial(numbered_file, folder))
+    is_ended = recording.state != RUNNING
+    if folder and not sureness and is_ended and not numbered_file(folder, recording.id, JOURNAL).exists():
+        recording = _with_checksums(recording, folder)
         sureness = 1
     place = {"visit": visit, "role": recording.role, "unconfirmed": recording.unconfirmed, "moves": moves}
     values = differences(None, replace(recording, first_id=recording.id)) | {"lost": recording.lost}
@@ -119,11 +114,11 @@ def _recording_document(recording: StoredRecording, visit: str, moves: int, fold
     return Document(RECORDING, recording.uid, number=recording.id).with_changes(changes)
 
 
-def _with_checksums(recording: StoredRecording, file: Callable[[int, str], Path]) -> StoredRecording:
-    checksums = {suffix: digest for suffix in SEALED if (digest := checksum(file(recording.id, suffix)))}
+def _with_checksums(recording: StoredRecording, folder: Path) -> StoredRecording:
+    files = {suffix: numbered_file(folder, recording.id, suffix) for suffix in SEALED}
+    checksums = {suffix: digest for suffix, path in files.items() if (digest := checksum(path))}
     try:
-        signal = open_recording(file(recording.id, ".edf"))
-        stored_seconds = signal.seconds
+        stored_seconds = open_recording(files[".edf"]).seconds
     except (InputError, OSError):
         disk_was_full = any("Storage failed" in text for result in recording.results for text in result["warnings"])
         damaged = {".edf": _NO_CHECKSUM} if recording.seconds and not disk_was_full else {}

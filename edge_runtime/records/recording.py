@@ -14,7 +14,7 @@ from edge_runtime.signal.spans import Spans, apart_from, joined
 RUNNING = "running"
 AROUND_EVENT = "event recorded"
 SEIZURE, SUSPECT, VIOLENT = FINDINGS = ("seizure", "suspect", "violent")  # kinds of marks that the detector sets
-PROTOCOL, FITTING, PAUSE, EVENT = ROLES = ("protocol", "fitting", "pause", "event")
+PROTOCOL, FITTING, PAUSE, EVENT = "protocol", "fitting", "pause", "event"  # a recording's role in its visit
 SEALED = (".edf", ".epochs.gz", ".damaged")  # a recording's files, once it has ended
 JOURNAL = ".journal"
 UNSEALED = (JOURNAL, ".epochs")  # the files of a recording that is not yet an EDF

@@ -48,7 +48,7 @@ def restore(
     joined = _clinic_to_take_over(store, source)
     if same_clinic is not None and not joined:
         joined = _named_clinic(_other_clinics(store, source), same_clinic)
-    merged = Merged(Counter(lacking=source.lacking, unopened=len(source.unopened)) + Counter())
+    merged = Merged(+Counter(lacking=source.lacking, unopened=len(source.unopened)))  # the plus drops zeros
     for path in source.unopened:
         log.error("%s is encrypted to another key, and was not read.", path)
 

@@ -10,6 +10,7 @@ from edge_runtime.errors import InputError
 from edge_runtime.live.service.helper import ask_helper
 from edge_runtime.messages.failures import refusal_for, refused
 from edge_runtime.messages.refusals import Refusal
+from edge_runtime.records.backing_up import Progress
 from edge_runtime.records.files import blocks, checksum
 from edge_runtime.records.model_figures import figures_here
 from edge_runtime.records.store import Store
@@ -18,7 +19,6 @@ from edge_runtime.updates.signatures import programme_keys
 from edge_runtime.updates.update_file import MODEL, SUFFIX, check_size, opened_update
 
 _MAX_FILES = 12
-Progress = Callable[[float], None]
 
 
 def offered_updates(stick: Path, store: Store, models: Sequence[Model], progress: Progress) -> Json:
