@@ -6,11 +6,14 @@ import shutil
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from unittest.mock import Mock
 
 import pyedflib
 import pytest
+from flask import Flask
 
 from clinic import Clinic, exam_report, killed_at
+from edge_runtime import InputError
 from edge_runtime.analysis.model import load_model
 from edge_runtime.messages.languages import words
 from edge_runtime.records.dataset import export_dataset
@@ -25,6 +28,7 @@ from edge_runtime.records.sealing import seal
 from edge_runtime.records.store import Store
 from edge_runtime.signal.synthetic import with_spike_waves
 from edge_runtime.web.briefs import brief
+from edge_runtime.web.stored import stored_routes
 from makers import chunk, epoc, layout, read
 from stores import back_up
 
@@ -281,3 +285,18 @@ def test_the_data_set_holds_the_exam_without_its_fitting(tmp_path):
     (edf,) = tmp_path.glob("set/**/*.edf")
     assert read(edf)[1] == pytest.approx(exam[:, : 30 * 128], abs=0.05)
     assert next(tmp_path.glob("set/**/*_events.tsv")).read_text().splitlines()[1].split()[:2] == ["0.000", "30.000"]
+
+
+def test_the_page_gets_the_code_in_an_edf_only_when_it_asks_and_deletes_only_when_sure(card):
+    store = Store(card)
+    app = Flask(__name__)
+    app.testing = True
+    app.register_blueprint(stored_routes(Mock(storage=Mock(store=store, is_sealing=lambda number: False)), False))
+    phone = app.test_client()
+    plain, coded = (phone.get(f"/exams/2/signal.edf?code={code}", buffered=True).data for code in (0, 1))
+    assert (plain, plain[8:10], coded[8:10]) == (store.file(2, ".edf").read_bytes(), b"X ", b"A ")
+    for action in ("wearer", "correct", "reply", "delete"):
+        assert phone.post(f"/api/exams/9/{action}", json={}).status_code == 404
+    with pytest.raises(InputError, match="cannot be undone"):
+        phone.post("/api/exams/2/delete", json={"confirm": 3})
+    assert phone.post("/api/exams/2/delete", json={"confirm": 2}).json["recordings"] == [1, 2, 3]
