@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from edge_runtime.readers.recording import CLOSED, OPEN, OVERBREATHING, Annotation, exam_spans
 
 _EYES = r"(eyes?|olhos?|yeux|ojos|ocular|oculaire|palpebras|paupieres)"
-_SHUT, _OPEN = "clos|shut|fech|encerr|oclus|ferm|cerr|cierre", "open|abert|abr|ouver|ouvr|abiert|apertura"
+_SHUT = "clos|shut|fech|encerr|oclus|ferm|cerr|cierre"
+_OPEN = "open|abert|abr|ouver|ouvr|abiert|apertura"
 _BETWEEN = "( (of|the|your|os|dos|de|des|les|los|das|as|seus|vos))*"
 _WORDS = {
     CLOSED: rf"{_EYES} (are )?({_SHUT})|\b({_SHUT})\w*{_BETWEEN} {_EYES}|^(ec|yf|of|eyesclosed?)( ?\d+)?$",

@@ -25,29 +25,19 @@ class Flag(TypedDict):
     end: float | None
 
 
-def flag(
-    kind: str,
-    side: str | None,
-    value: float,
-    limit: float,
-    example: tuple[float, float] | tuple[None, None] = (None, None),
-    *,
-    worst_stretch: bool = False,
-    pattern: str | None = None,
-    electrode: str | None = None,
-    hertz: float | None = None,
-) -> Flag:
+def flag(kind: str, side: str | None, value: float, limit: float) -> Flag:
+    """With no place and no example."""
     return Flag(
         kind=kind,
         side=side,
         value=round(value, 2),
         limit=limit,
-        worst_stretch=worst_stretch,
-        pattern=pattern,
-        electrode=electrode,
-        hertz=hertz and round(hertz, 1),
-        start=example[0],
-        end=example[1],
+        worst_stretch=False,
+        pattern=None,
+        electrode=None,
+        hertz=None,
+        start=None,
+        end=None,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from edge_runtime.arrays import Bools, Floats
 from edge_runtime.findings.epochs import SECONDS, STEP
+from edge_runtime.findings.flags import Flag, flag
 from edge_runtime.findings.spectra import MIN_SECONDS
 
 _ROUTINE_EPOCHS = 20 * 60 // STEP
@@ -18,6 +19,19 @@ class Prevalence:
     epochs: slice  # that it is the share of
     is_of_a_part: bool
 
+    def flag(self, kind: str, side: str | None, limit: float, starts: Floats, strengths: Floats) -> Flag:
+        """Its example is the strongest epoch of the minute that has most, since the strongest of all is often an
+        artifact."""
+        strengths = strengths[self.epochs]
+        length = min(_MINUTE_EPOCHS, len(strengths))
+        first = int(_sums(strengths > 0, length).argmax())
+        start = float(starts[self.epochs][first + strengths[first : first + length].argmax()])
+        return flag(kind, side, self.share, limit) | {
+            "worst_stretch": self.is_of_a_part,
+            "start": round(start, 3),
+            "end": round(start + SECONDS, 3),
+        }
+
 
 def prevalence(present: Floats | Bools, judged: Bools) -> Prevalence:
     """Over the epochs that could be judged. A recording that is longer than a routine EEG is taken by its worst twenty
@@ -27,16 +41,6 @@ def prevalence(present: Floats | Bools, judged: Bools) -> Prevalence:
     shares = found / np.maximum(counted, max(MIN_SECONDS / STEP, length / 2))
     first = int(shares.argmax())
     return Prevalence(float(shares[first]), slice(first, first + length), length < len(judged))
-
-
-def example(starts: Floats, strengths: Floats, among: slice) -> tuple[float, float]:
-    """The strongest epoch of the minute that has most, since the strongest of all is often an artifact."""
-    starts = starts[among]
-    strengths = strengths[among]
-    length = min(_MINUTE_EPOCHS, len(starts))
-    first = int(_sums(strengths > 0, length).argmax())
-    start = float(starts[first + strengths[first : first + length].argmax()])
-    return round(start, 3), round(start + SECONDS, 3)
 
 
 def _sums(values: Floats | Bools, length: int) -> Floats:

@@ -18,7 +18,8 @@ REGIONS = {
     "posterior": (("P7-O1", "P8-O2"),),
 }
 RANGES = Path(__file__).with_name("ranges.json")
-_SLOW_HZ, _WHOLE_HZ = (1, 8), (1, 30)
+_SLOW_HZ = (1, 8)
+_WHOLE_HZ = (1, 30)
 
 
 class Region(TypedDict):

@@ -7,8 +7,8 @@ import numpy as np
 
 from edge_runtime.arrays import Floats, median
 from edge_runtime.findings.epochs import SECONDS, STEP
-from edge_runtime.findings.flags import RHYTHMIC_DELTA, Flag, flag
-from edge_runtime.findings.prevalence import example, prevalence
+from edge_runtime.findings.flags import RHYTHMIC_DELTA, Flag
+from edge_runtime.findings.prevalence import prevalence
 from edge_runtime.findings.scalp import BY_THE_EYES, FRONT, Scalp, side_of
 from edge_runtime.findings.slowing import SLOW_RATE_HZ, SlowWaves
 
@@ -76,28 +76,21 @@ class RhythmicDeltaFinder:
         if found.share < _MIN_PREVALENCE:
             return []
         rhythms = [self._rhythms[epoch] for epoch in range(len(strengths))[found.epochs] if strengths[epoch]]
-        return [
-            flag(
-                RHYTHMIC_DELTA,
-                side_of(sum((rhythm.side_powers for rhythm in rhythms), np.zeros(2))),
-                found.share,
-                _MIN_PREVALENCE,
-                example(np.array(self._starts), strengths, found.epochs),
-                worst_stretch=found.is_of_a_part,
-                electrode=Counter(rhythm.electrode for rhythm in rhythms).most_common(1)[0][0],
-                hertz=float(median(np.array([rhythm.hertz for rhythm in rhythms]))),
-            )
-        ]
+        side = side_of(sum((rhythm.side_powers for rhythm in rhythms), np.zeros(2)))
+        electrode = Counter(rhythm.electrode for rhythm in rhythms).most_common(1)[0][0]
+        hertz = round(float(median(np.array([rhythm.hertz for rhythm in rhythms]))), 1)
+        found_flag = found.flag(RHYTHMIC_DELTA, side, _MIN_PREVALENCE, np.array(self._starts), strengths)
+        return [found_flag | {"electrode": electrode, "hertz": hertz}]
 
     def _is_cerebral(self, wave: Floats, field: Floats) -> bool:
         quarters = np.sort(wave.reshape(4, -1).std(axis=1))
         third, second, largest = np.sort(np.abs(field) * self._behind)[-3:]
+        spread = self._scalp.side_powers(field[:, None]).max()
         return bool(
             second > _MIN_MICROVOLTS
             and third > _MIN_FIELD * largest  # a swinging electrode has no field
             and quarters[1] > _MIN_STEADINESS * quarters[-1]  # one movement rings in the filter
-            and self._scalp.side_powers(field[:, None]).max()
-            > (_MIN_SPREAD * largest) ** 2  # an arm moves a side alike
+            and spread > (_MIN_SPREAD * largest) ** 2  # an arm moves a side alike
         )
 
     def _is_ocular(self, wave: Floats, field: Floats) -> bool:

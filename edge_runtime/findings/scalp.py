@@ -8,7 +8,6 @@ import numpy as np
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.signal.electrodes import Channel, position
 from edge_runtime.signal.filtering import RATE_HZ
-from edge_runtime.signal.montage import is_bipolar
 
 FRONT = 0.7  # electrodes further forward than this lie over the eyes
 BY_THE_EYES = 0.55  # and this takes in F7 and F8, which glances reach
@@ -24,7 +23,6 @@ class Scalp:
         self.electrodes = [name for name in names if any(name in channel.name.split("-") for channel in channels)]
         self._wiring = np.array([[(name == a) - (name == b) for name in names] for a, b in ends], float)
         self._kept = [names.index(name) for name in self.electrodes]
-        self.bipolar = is_bipolar(channels)
         self.points = np.array([position(name) for name in self.electrodes])
         self.distances = np.linalg.norm(self.points[:, None] - self.points, axis=-1)
         self.sides = np.array([self.points[:, 0] < -MIDLINE, self.points[:, 0] > MIDLINE])  # left and right

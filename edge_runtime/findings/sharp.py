@@ -103,9 +103,8 @@ class _Window:
         field = self.whole[:, peak] - (self.whole[:, first] + self.whole[:, last]) / 2
         crest = last + 4 + int(slow[last + 4 : peak + 58].argmax())
         dip = peak + int(slow[peak : crest + 1].argmin())
-        after = self.whole[:, crest - 3 : crest + 4].mean(axis=1) - self.whole[:, last - 1 : max(dip, last) + 2].mean(
-            axis=1
-        )
+        base = self.whole[:, last - 1 : max(dip, last) + 2].mean(axis=1)
+        after = self.whole[:, crest - 3 : crest + 4].mean(axis=1) - base
         usual = np.delete(trace, slice(first - 4, peak + AFTER))[RATE_HZ // 2 : -RATE_HZ // 2]
         swings = np.ptp(usual[: len(usual) // 26 * 26].reshape(-1, 26), axis=1)
         quiet = [np.std(part) + 1e-3 for part in (trace[first - 70 : first - 2], trace[last + 6 : last + 74])]

@@ -9,8 +9,8 @@ import numpy as np
 
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.findings.epochs import SECONDS, WINDOW_SECONDS, Voltages
-from edge_runtime.findings.flags import FOCAL_SLOWING, Flag, flag
-from edge_runtime.findings.prevalence import example, prevalence
+from edge_runtime.findings.flags import FOCAL_SLOWING, Flag
+from edge_runtime.findings.prevalence import prevalence
 from edge_runtime.findings.scalp import BY_THE_EYES, FRONT, Scalp
 from edge_runtime.signal.epochs import MARGIN_SECONDS
 from edge_runtime.signal.filtering import RATE_HZ
@@ -118,26 +118,14 @@ class SlowingFinder:
         for side, name in enumerate(("left", "right")):
             places = [prevalence(slow[:, side, place], judged[:, place]) for place in range(judged.shape[1])]
             place = max(range(len(places)), key=lambda place: places[place].share)
-            share = places[place].share
             epochs = places[place].epochs
             opposite = slow[epochs, 1 - side].sum(axis=0) / judged[epochs].sum(axis=0).clip(1)
-            if share - opposite.max() < _MIN_PREVALENCE:
+            if places[place].share - opposite.max() < _MIN_PREVALENCE:
                 continue
             sizes = np.sort(power[epochs][slow[epochs, side, place]], axis=0)
             usual = sizes[len(sizes) // 2] * np.isin(np.arange(power.shape[1]), self._places[:, side])
-            where = example(starts, excess[:, side, place], epochs)
-            electrode = self._scalp.electrodes[int(usual.argmax())]
-            found.append(
-                flag(
-                    FOCAL_SLOWING,
-                    name,
-                    share,
-                    _MIN_PREVALENCE,
-                    where,
-                    worst_stretch=places[place].is_of_a_part,
-                    electrode=electrode,
-                )
-            )
+            flag = places[place].flag(FOCAL_SLOWING, name, _MIN_PREVALENCE, starts, excess[:, side, place])
+            found.append(flag | {"electrode": self._scalp.electrodes[int(usual.argmax())]})
         return found
 
     def _mean_power(self, band: Floats) -> Floats:

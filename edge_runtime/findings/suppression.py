@@ -7,8 +7,8 @@ import numpy as np
 
 from edge_runtime.arrays import Array, Bools, Floats
 from edge_runtime.findings.epochs import BEFORE_MIDDLE, STEP, WINDOW_SECONDS
-from edge_runtime.findings.flags import SUPPRESSION, Flag, flag
-from edge_runtime.findings.prevalence import example, prevalence
+from edge_runtime.findings.flags import SUPPRESSION, Flag
+from edge_runtime.findings.prevalence import prevalence
 from edge_runtime.findings.scalp import band
 from edge_runtime.signal.filtering import RATE_HZ
 from edge_runtime.signal.frontend import Judged
@@ -60,12 +60,7 @@ class Continuity:
         if found.share < _DISCONTINUOUS:
             return []
         strengths = shares * wanted * (1 + 2 * self.has_burst)
-        place = example(self.starts, strengths, found.epochs)
-        return [
-            flag(
-                SUPPRESSION, None, found.share, _DISCONTINUOUS, place, worst_stretch=found.is_of_a_part, pattern=pattern
-            )
-        ]
+        return [found.flag(SUPPRESSION, None, _DISCONTINUOUS, self.starts, strengths) | {"pattern": pattern}]
 
 
 class SuppressionFinder:

@@ -16,7 +16,8 @@ from edge_runtime.signal.filtering import RATE_HZ
 MAX_TRANSIENTS = 5000
 _MAX_GROUPS = 200  # past which the oldest that shows nothing is forgotten
 _MIN_REPEATS = 3  # waves of one shape, where each only just passes the criteria
-_SAME_SHAPE, _SAME_FIELD = 0.65, 0.75  # correlations
+_SAME_SHAPE = 0.65  # a correlation
+_SAME_FIELD = 0.75
 
 
 class Transient(TypedDict):
