@@ -18,7 +18,7 @@ from edge_runtime.findings.spectra import MIN_SECONDS
 from edge_runtime.findings.wording import flag_text, pattern_text
 from edge_runtime.messages.languages import words
 from edge_runtime.messages.message import with_codes
-from edge_runtime.readers.recording import CLOSED, OPEN, Annotation
+from edge_runtime.readers.recording import CLOSED, EXAM, OPEN, Annotation
 
 _UNKNOWN = "not measurable"
 _TIMES_LISTED = 8
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> Command:
             action="append",
             default=[],
             metavar="A-B",
-            help="seconds, in place of the file's marks",
+            help="seconds, in place of the file's eye marks",
         )
     add_age_option(parser)
     add_table_options(parser)
@@ -48,13 +48,14 @@ def configure(parser: argparse.ArgumentParser) -> Command:
 
 def run(args: argparse.Namespace) -> int:
     given = ((CLOSED, args.eyes_closed), (OPEN, args.eyes_open))
-    marks = [Annotation(start, end - start, "", state) for state, spans in given for start, end in spans]
+    eye_marks = [Annotation(start, end - start, "", state) for state, spans in given for start, end in spans]
     files, complete = expand_folders(args.files)
     measured = 0
     for file in files:
         try:
             recording = open_named(file, args)
-            found = measure(recording, marks or None, args.age)
+            own_marks = [mark for mark in recording.read_annotations() if not eye_marks or mark.stands_for(EXAM)]
+            found = measure(recording, own_marks + eye_marks, args.age)
         except (InputError, OSError, MemoryError) as error:
             log.error("%s: %s", file, cause(error))
             continue

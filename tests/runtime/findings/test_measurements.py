@@ -182,6 +182,13 @@ def test_the_command_reads_a_files_own_marks_and_survives_a_bad_file(tmp_path, c
     assert cli("findings", slow, "--age", 4, "--json").lines[0]["flags"] == []
 
 
+def test_eye_marks_that_are_given_leave_the_span_of_an_exported_exam(tmp_path, cli):
+    note = b"+20\x1540\x14Exam span\x14\0"
+    path = write_epoc(tmp_path / "a.edf", epoc(90), onsets=range(90), kind="EDF+C", note=note)
+    plain, marked = (cli("findings", path, "--json", *more).lines[0] for more in ([], ["--eyes-closed", "0-90"]))
+    assert (plain["seconds_used"], marked["seconds_used"], marked["eyes_closed_only"]) == (38, 38, True)
+
+
 @pytest.mark.long
 def test_a_slow_background_is_flagged_without_eye_marks_and_the_same_people_unslowed_are_not(data):
     flagged = {1.0: 0, 1.5: 0}
