@@ -1,7 +1,6 @@
 """A reader's reply, which travels as deflated JSON."""
 
 import json
-import math
 import re
 from collections.abc import Mapping
 from datetime import date
@@ -82,8 +81,8 @@ def _checked(given: Mapping[str, Any]) -> Reply:
 def _checked_mark(
     number: int, kind: str, recording: str, time: float, seconds: float, electrode: str, verdict: str, text: str
 ) -> ReadMark:
-    numbers_fit = all(math.isfinite(value) and 0 <= value < 1e6 for value in (number, time, seconds))
-    if not numbers_fit or verdict not in OWN_VERDICTS or not re.fullmatch("[a-z]{1,20}", kind):
+    numbers_fit = all(0 <= value < 1e6 for value in (number, time, seconds))
+    if not numbers_fit or verdict not in OWN_VERDICTS or not re.fullmatch("[a-z-]{1,20}", kind):
         raise ValueError
     return ReadMark(
         number=int(number),

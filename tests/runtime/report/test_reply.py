@@ -21,6 +21,7 @@ from edge_runtime.datasets.discover import discover
 from edge_runtime.messages.languages import words
 from edge_runtime.records.replies import reader_figures
 from edge_runtime.records.store import Store
+from edge_runtime.report.marks import KINDS
 from edge_runtime.report.reply import parse_reply
 from edge_runtime.signal.synthetic import with_spike_waves
 from live_rig import PATIENCE
@@ -183,13 +184,19 @@ def test_a_changed_reply_is_refused_and_never_read_as_another(version, place, in
         (text_of(eeg="<i>"), "changed or lost"),
         (text_of(advice="x" * 10**6), "changed or lost"),
         (text_of(marks=[[1, "burst", "0" * 8, float("nan"), 1, "", "seizure", ""]]), "changed or lost"),
+        (text_of(marks=[[1, "burst", "0" * 8, 10**400, 1, "", "seizure", ""]]), "changed or lost"),
         ("x" * 30000, "at most"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_each_refusal_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_reply(text)
+
+
+def test_a_reader_may_judge_every_kind_of_mark():
+    marks = [[number, kind, "0" * 8, 12.5, 6, "T7", "artifact", ""] for number, kind in enumerate(KINDS, 1)]
+    assert tuple(mark["kind"] for mark in parse_reply(text_of(marks=marks))["marks"]) == KINDS
 
 
 def test_a_tick_can_be_taken_back_and_a_draft_outlasts_its_tab(browser, card, cli, tmp_path):
