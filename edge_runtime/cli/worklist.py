@@ -66,10 +66,11 @@ def run(store: Store, config: Config, args: argparse.Namespace) -> int:
 
 def _without_signal(visit: Visit, language: str) -> tuple[Tier, list[str]]:
     """What was found at the time still counts."""
-    verdict = seizure_result(visit).verdict or ""
+    result = seizure_result(visit)
+    verdict = result.verdict or ""
     tiers = {"seizure": Tier.SEIZURE, VIOLENT: Tier.POSSIBLE_SEIZURE, "waiting": Tier.POSSIBLE_SEIZURE}
     if verdict in tiers:
         return tiers[verdict], [f"{verdict_name(words(language), verdict)}."]
-    if any(recording.suspects for recording in visit.recordings):
+    if result.suspects:
         return Tier.POSSIBLE_SEIZURE, [f"{words(language)['place_suspect']}."]
     return Tier.UNREADABLE, []

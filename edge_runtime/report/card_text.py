@@ -25,8 +25,9 @@ def card_lines(card: Figures) -> list[str]:
     if card.get("configurations_tried"):
         lines.append(f"  Configurations tried on the same people: {card['configurations_tried']}")
     lines += evaluation_lines(card["evaluation"]) if "evaluation" in card else ["  Its accuracy was not measured."]
-    for site, figures in {} if "left_out" in card.get("evaluation", {}) else card.get("cross_site", {}).items():
-        lines += [f"  Trained without {site}, tested on it: {_auroc(figures)}", *_event_lines(figures)]
+    if "left_out" not in card.get("evaluation", {}):  # which has these figures, in more detail
+        for site, figures in card.get("cross_site", {}).items():
+            lines += [f"  Trained without {site}, tested on it: {_auroc(figures)}", *_event_lines(figures)]
     lines += explanation_lines(card.get("explanations", {}))
     warnings = card.get("evaluation", {}).get("audit", {}).get("warnings", [])
     return [*lines, "  Limits:", *(f"    {limit}" for limit in [*card.get("limits", []), *warnings])]
@@ -38,10 +39,8 @@ def evaluation_lines(figures: Figures) -> list[str]:
         f"{figures['inconclusive']} inconclusive; figures are per {figures['unit']}",
         f"  {_auroc(figures)}",
     ]
-    names = [name for name in ("sensitivity", "specificity", "f1", "accuracy", "macro_f1") if name in figures]
-    lines.append(
-        "  " + ", ".join(f"{name.replace('_', ' ').replace('f1', 'F1')} {figures[name]:.2f}" for name in names)
-    )
+    rates = {name: figures.get(name) for name in ("sensitivity", "specificity", "f1", "accuracy", "macro_f1")}
+    lines.append(f"  {_rates(rates)}")
     if sure := figures.get("not_borderline"):
         rest = figures["borderline"]
         lines.append(
@@ -83,23 +82,20 @@ def evaluation_lines(figures: Figures) -> list[str]:
 def other_lab_lines(figures: Figures) -> list[str]:
     if not (labs := figures.get("other_labs")):
         return []
+    groups = {"Other labs' volunteers": labs["all"]} | {f"  {lab}": counts for lab, counts in labs["by_lab"].items()}
     return [
         f"  {name}: {counts['verdicts']} of {counts['files']} files get a verdict, {counts['epilepsy_like']} of them "
         f"epilepsy-like{_confident(counts)}; "
         f"{counts['sitting_pairs_agreeing']} of {counts['sitting_pairs']} pairs of a person's recordings agree"
-        for name, counts in {
-            "Other labs' volunteers": labs["all"],
-            **{f"  {k}": v for k, v in labs["by_lab"].items()},
-        }.items()
+        for name, counts in groups.items()
     ]
 
 
 def _confident(lab: Figures) -> str:
-    count = lab.get("epilepsy_like_not_borderline")
-    cleared = (
-        f", and {lab['control_like_not_borderline']} firmly cleared" if "control_like_not_borderline" in lab else ""
-    )
-    return "" if count is None else f" ({count} not borderline){cleared}"
+    if (count := lab.get("epilepsy_like_not_borderline")) is None:
+        return ""
+    cleared = lab.get("control_like_not_borderline")
+    return f" ({count} not borderline)" + ("" if cleared is None else f", and {cleared} firmly cleared")
 
 
 def _firm_errors(outcome: Figures) -> str:
@@ -110,10 +106,9 @@ def _attention_lines(figures: Figures) -> list[str]:
     if not (attention := figures.get("attention")):
         return []
     flat = attention["with_its_mean"]
+    low, middle, high = attention["range"]
     lines = [
-        "  Attention: {0:.2f} to {2:.2f} over a recording (1st to 99th percentile), median {1:.2f}".format(
-            *attention["range"]
-        ),
+        f"  Attention: {low:.2f} to {high:.2f} over a recording (1st to 99th percentile), median {middle:.2f}",
         f"    With its mean in its place: AUROC {flat['none']['auroc'] or 0:.3f}, "
         f"{flat['none']['firm_wrong']} of {flat['none']['firm']} firm verdicts are wrong",
     ]
@@ -162,7 +157,14 @@ def explanation_lines(found: Figures) -> list[str]:
     ]
 
 
+def _rates(rates: Mapping[str, float | None]) -> str:
+    named = {name.replace("_", " ").replace("f1", "F1"): rate for name, rate in rates.items()}
+    return ", ".join(f"{name} {rate:.2f}" for name, rate in named.items() if rate is not None)
+
+
 def _auroc(figures: Figures) -> str:
+    if figures["auroc"] is None:
+        return "no AUROC, since only one class was scored"
     interval = " (95% interval {:.3f} to {:.3f})".format(*figures["auroc_ci"]) if figures["auroc_ci"] else ""
     return f"AUROC {figures['auroc']:.3f}{interval}"
 
@@ -210,12 +212,7 @@ def _event_lines(figures: Figures) -> list[str]:
             parts.append(f"{counts['inconclusive_recordings']} of {counts['recordings']} recordings inconclusive")
         if mean := counts.get("by_person"):
             parts.append(f"false rings of the page: {counts['false_rings']}")
-            shown = [
-                f"{name.replace('_', ' ').replace('f1', 'F1')} {value:.2f}"
-                for name, value in mean.items()
-                if value is not None
-            ]
-            if shown:
-                parts[-1] += f"; averaged by person: {', '.join(shown)}"
+            if shown := _rates(mean):
+                parts[-1] += f"; averaged by person: {shown}"
         lines.append(f"    {_KINDS.get(kind, kind)}: {', '.join(parts)}")
     return lines

@@ -9,6 +9,7 @@ from edge_runtime.analysis.results import Result
 from edge_runtime.messages.numbers import number
 from edge_runtime.report.shapes import (
     BLUE,
+    DASHES,
     GRID,
     INK,
     MUTED,
@@ -47,7 +48,7 @@ def timeline(text: Mapping[str, str], result: Result, seconds: float, width: int
         event_width = max(2, (event["end"] - event["start"]) * scale)
         shapes.append(Rect(event["start"] * scale, 0, event_width, 100, "#f6d3b8", ORANGE))
     bar = 100 * (1 - spec.decision.threshold) if spec.task.finds_events else 50
-    shapes.append(Polyline([(0, bar), (width, bar)], ORANGE if spec.task.finds_events else GRID, dashed=True))
+    shapes.append(Polyline([(0, bar), (width, bar)], ORANGE if spec.task.finds_events else GRID, dashes=DASHES))
     shapes.append(Rect(0, 0, width, 100, ink=MUTED))
     shapes += [Text(-5, 103 - 100 * score, number(text, score), anchor=1) for score in (0, 0.5, 1)]
     step = next((step for step in _TICK_SECONDS if seconds / step <= width / 60), _TICK_SECONDS[-1])

@@ -1,5 +1,6 @@
 """All that a report says and draws, whether it becomes HTML or PDF."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,7 +29,7 @@ from edge_runtime.report.history import History
 from edge_runtime.report.marks import KINDS, Mark, mark_of, numbered, strongest_first
 from edge_runtime.report.model_part import ModelPart, overlaps
 from edge_runtime.report.reply import Reply
-from edge_runtime.signal.spans import Spans, apart_from, joined
+from edge_runtime.signal.spans import Spans, apart_from, joined, shared_seconds
 from edge_runtime.validation.figures import Validation
 
 VISITS_COMPARED = 3
@@ -67,6 +68,10 @@ class OtherRecording:
     marks: Sequence[Annotation]  # the staff's, and what was found at the time
     recording: Recording | None  # where something was found in it, and it can be read
 
+    def __post_init__(self) -> None:
+        if self.recording:  # it is never read whole, so it would not learn its length
+            self.recording.seconds = self.seconds
+
 
 @dataclass(frozen=True)
 class EarlierVisit:
@@ -102,6 +107,13 @@ class Person:
     hide_screening: bool = False
     remote: str = ""  # where the service offers the blocks that a report leaves out
 
+    def other(self, exam: int) -> OtherRecording:
+        return next(other for other in self.others if other.exam == exam)
+
+    def uid_of(self, mark: Mark) -> str:
+        """Of the recording that holds it."""
+        return self.other(mark.exam).uid if mark.exam else self.uid
+
 
 class Report:
     def __init__(self, person: Person, recording: Recording, results: Sequence[Result], language: str) -> None:
@@ -127,38 +139,30 @@ class Report:
         }
         self.seizures = sorted([*self._events, *apart_from(_marked(self.annotations, "seizure"), list(self._events))])
         self.findings = self.findings and between_seizures(self.findings, self.seizures)
-        sources = [*(result.summary for result in results), *([self.findings] if self.findings else [])]
-        self.bursts = joined(_spans(burst for source in sources for burst in source["bursts"]))
-        violent = [span for part in self.detectors for span in part.result.analysis.detection.violent_stretches]
-        self._violent = apart_from([*violent, *_marked(self.annotations, VIOLENT)], self.seizures)
-        suspects = _spans(suspect for source in sources for suspect in source["suspects"])
-        suspects = apart_from(joined([*suspects, *_marked(self.annotations, "suspect")]), self.seizures + self.bursts)
-        self.suspects = joined([*suspects, *self._violent])
-        self.marks = numbered([*map(self._judged, self._found()), *self._noted()])
+        marks = [*self._seizure_marks(), *self._bursts_and_suspects(), *self._measured()]
+        self.marks = numbered([*map(self._judged, marks), *self._noted()])
         self.strongest = strongest_first(self.marks)
 
     @cached_property
     def seizure_verdict(self) -> str | None:
         """Over the whole visit, which is cleared only if it also was at the time. None where no model looked."""
-        unconfirmed = {other.exam for other in self.person.others if other.unconfirmed}
         found = self.of_kind("seizure", "suspect")
-        own = [mark for mark in found if mark.exam not in unconfirmed]
+        confirmed = [mark for mark in found if not mark.unconfirmed]
         verdicts = {self.person.seizure_verdict_then, *(part.summary["verdict"] for part in self.detectors)} - {None}
-        if self.person.unkept_alarms or any(mark.kind == "seizure" for mark in own):
+        if self.seizure_count:
             return "seizure"
-        if any(mark.violent for mark in own):
+        if any(mark.violent for mark in confirmed):
             return VIOLENT
-        if len(own) < len(found):
+        if len(confirmed) < len(found):
             return "waiting"
-        if any(mark.exam for mark in own) or len(verdicts) > 1:
+        if len(verdicts) > 1 or (verdicts and confirmed):
             return INCONCLUSIVE
         return next(iter(verdicts), None)
 
     @property
     def seizure_count(self) -> int:
         """In signal that is surely this person's."""
-        unconfirmed = {other.exam for other in self.person.others if other.unconfirmed}
-        return len(self.person.unkept_alarms) + sum(mark.exam not in unconfirmed for mark in self.of_kind("seizure"))
+        return len(self.person.unkept_alarms) + sum(not mark.unconfirmed for mark in self.of_kind("seizure"))
 
     @property
     def is_of_a_study(self) -> bool:
@@ -167,8 +171,7 @@ class Report:
 
     def signal_in(self, spans: Spans) -> float:
         """In seconds. A gap is time, and no signal."""
-        gaps = overlaps(spans, self.recording.gaps)
-        return sum(end - start for start, end in spans) - sum(end - start for start, end in gaps)
+        return sum(end - start - shared_seconds((start, end), self.recording.gaps) for start, end in spans)
 
     @property
     def signal_seconds(self) -> float:
@@ -180,33 +183,55 @@ class Report:
         return sorted([*phases, *(mark for mark in self.marks if mark.exam == exam)], key=lambda mark: mark.time)
 
     def of_kind(self, *kinds: str) -> list[Mark]:
-        return [mark for mark in self.marks if mark.kind in kinds]
+        """The strongest first."""
+        return [mark for mark in self.strongest if mark.kind in kinds]
+
+    @property
+    def marks_in_signal(self) -> list[Mark]:
+        """Of this recording, the strongest first."""
+        return [mark for mark in self.strongest if not mark.exam and self.recording_of(mark)]
 
     def recording_of(self, mark: Mark) -> Recording | None:
         """None where its signal was not kept."""
         if not mark.exam:
             return self.recording if mark.time < self.recording.seconds else None
-        return next(other.recording for other in self.person.others if other.exam == mark.exam)
+        return self.person.other(mark.exam).recording
 
     @cached_property
     def rejected(self) -> Spans:
         """By any model."""
         return joined(span for part in self._every for span in part.rejected)
 
-    def _found(self) -> Iterator[Mark]:
+    def _seizure_marks(self) -> Iterator[Mark]:
         for start, end in self.seizures:
             event = self._events.get((start, end))
             strength, attribution = (event["confidence"], event.get("attribution")) if event else (0.0, None)
             yield Mark("seizure", start, end - start, strength=strength, attribution=attribution)
-        yield from (Mark("burst", start, end - start, strength=end - start) for start, end in self.bursts)
-        yield from _suspects(self.suspects, self._violent)
-        for run in self.findings["periodic"] if self.findings else ():
+
+    def _bursts_and_suspects(self) -> Iterator[Mark]:
+        sources = [*(part.summary for part in self._every), *([self.findings] if self.findings else [])]
+        bursts = joined(_spans(burst for source in sources for burst in source["bursts"]))
+        yield from (Mark("burst", start, end - start, strength=end - start) for start, end in bursts)
+        violent = _marked(self.annotations, VIOLENT)
+        suspects = _marked(self.annotations, "suspect")
+        for part in self.detectors:
+            violent += part.result.analysis.detection.violent_stretches
+            suspects += _spans(part.summary["suspects"])
+        if self.findings:  # its suspects are only bursts, in signal that a detector may have read
+            suspects += apart_from(_spans(self.findings["suspects"]), bursts)
+        violent = apart_from(violent, self.seizures)
+        yield from _suspects(joined([*apart_from(suspects, self.seizures), *violent]), violent)
+
+    def _measured(self) -> Iterator[Mark]:
+        if self.findings is None:
+            return
+        for run in self.findings["periodic"]:
             seconds = run["end"] - run["start"]
             yield Mark("periodic", run["start"], seconds, run["electrode"], strength=seconds)
-        for flag in self.findings["flags"] if self.findings else ():
+        for flag in self.findings["flags"]:
             if flag["start"] is not None and flag["end"] is not None:
                 yield Mark(flag["kind"], flag["start"], flag["end"] - flag["start"], flag["electrode"] or "")
-        for wave in self.findings["transients"] if self.findings else ():
+        for wave in self.findings["transients"]:
             met = len(wave["criteria"])
             strength = met + wave["microvolts"] / 1e4  # the larger of two that meet as many
             yield Mark(
@@ -216,7 +241,7 @@ class Report:
     def _noted(self) -> Iterator[Mark]:
         yield from map(mark_of, self._staff_marks)
         for other in self.person.others:
-            yield from marks_of(other.marks, other.exam)
+            yield from (replace(mark, exam=other.exam, unconfirmed=other.unconfirmed) for mark in marks_of(other.marks))
 
     def _judged(self, mark: Mark) -> Mark:
         """A seizure's own size can fail a quality rule, and so can suppression's, so neither is in bad signal."""
@@ -254,7 +279,7 @@ def between_seizures(findings: Findings, seizures: Spans) -> Findings:
     """A seizure's own waves are not discharges as well."""
 
     def is_ictal(start: float, end: float) -> bool:
-        return sum(max(0, min(end, last) - max(start, first)) for first, last in seizures) > (end - start) / 2
+        return shared_seconds((start, end), seizures) > (end - start) / 2
 
     return findings | {
         "transients": [wave for wave in findings["transients"] if not is_ictal(wave["time"], wave["time"] + 0.1)],
@@ -262,18 +287,18 @@ def between_seizures(findings: Findings, seizures: Spans) -> Findings:
     }
 
 
-def marks_of(annotations: Sequence[Annotation], exam: int = 0) -> Iterator[Mark]:
+def marks_of(annotations: Sequence[Annotation]) -> Iterator[Mark]:
     """As they were stored, with no analysis."""
-    yield from (mark_of(mark, exam) for mark in annotations if mark.kind not in (EXAM, "suspect", VIOLENT))
+    yield from (mark_of(mark) for mark in annotations if mark.kind not in (EXAM, "suspect", VIOLENT))
     if spans := _marked(annotations, EXAM):
         yield from (Mark("exam-starts", spans[0][0]), Mark("exam-ends", spans[-1][1]))
-    yield from _suspects(_marked(annotations, "suspect"), _marked(annotations, VIOLENT), exam)
+    yield from _suspects(_marked(annotations, "suspect"), _marked(annotations, VIOLENT))
 
 
-def _suspects(spans: Spans, violent: Spans, exam: int = 0) -> Iterator[Mark]:
+def _suspects(spans: Spans, violent: Spans) -> Iterator[Mark]:
     for start, end in spans:
         is_violent = not apart_from([(start, end)], violent)
-        yield Mark("suspect", start, end - start, exam=exam, strength=end - start, violent=is_violent)
+        yield Mark("suspect", start, end - start, strength=end - start, violent=is_violent)
 
 
 def _marked(annotations: Iterable[Annotation], kind: str) -> Spans:
@@ -286,7 +311,7 @@ def _spans(found: Iterable[Span]) -> Spans:
 
 def _is_free_text(mark: Annotation) -> bool:
     """A mark such as "Eyes open" only names a phase, but "Eyes open, staring" says more."""
-    return mark.kind == "note" and (_named(mark).kind == "note" or len(mark.text.split()) > _PHASE_WORDS)
+    return mark.kind == "note" and (_named(mark).kind == "note" or len(re.findall(r"\w+", mark.text)) > _PHASE_WORDS)
 
 
 def _named(mark: Annotation) -> Annotation:

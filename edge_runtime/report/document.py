@@ -27,19 +27,18 @@ from edge_runtime.report.wording import clock
 _SHORT_REPORT_BYTES = 1_900_000
 _VIEWER_BYTES = 70_000  # its script, wording and overview
 _TEMPLATES = Path(__file__).with_name("templates")
-_ENVIRONMENT = Environment(
+ENVIRONMENT = Environment(
     loader=FileSystemLoader(_TEMPLATES),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_ENVIRONMENT.filters["svg"] = svg
+ENVIRONMENT.filters["svg"] = svg
 
 
 def render_report(report: Report) -> str:
     person = report.person
-    recording = report.recording
     language = report.language
     context = {
         "first_page": first_page(report),
@@ -60,7 +59,7 @@ def render_report(report: Report) -> str:
         for part in report.parts
     ]
     room = _SHORT_REPORT_BYTES - _VIEWER_BYTES - len(_render("report.html", person, language, None, context).encode())
-    viewer = Viewer(recording, lanes, report.places(), language, report.electrodes_under(0.5))
+    viewer = Viewer(report.recording, lanes, report.places(), language, report.electrodes_under(0.5))
     return _render("report.html", person, language, viewer.embedded(room), context)
 
 
@@ -103,7 +102,7 @@ def _render(template: str, person: Person, language: str, viewer: Json | None, c
         "title": person.title.encode(errors="replace").decode(),
         "remote": person.remote,
     }
-    return _ENVIRONMENT.get_template(template).render(
+    return ENVIRONMENT.get_template(template).render(
         context,
         t=text,
         language=language,

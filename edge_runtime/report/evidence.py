@@ -32,13 +32,13 @@ _RECORDINGS_DRAWN = 3
 
 
 def evidence(report: Report) -> Section:
-    t = report.text
+    text = report.text
     marks = _pictured(report)
     seconds = _SECONDS // len(marks)
     panels = [_marked(report, mark, seconds) if mark else _background(report, seconds) for mark in marks]
-    montage = t[f"montage_{Display(report.recording).name}"]
-    help_line = line(t["evidence_help"].format(montage=montage), style="help")
-    return Section(t["evidence" if marks[0] else "evidence_background"], [Traces(panels), help_line])
+    montage = text[f"montage_{Display(report.recording).name}"]
+    help_line = line(text["evidence_help"].format(montage=montage), style="help")
+    return Section(text["evidence" if marks[0] else "evidence_background"], [Traces(panels), help_line])
 
 
 def thumbnail(report: Report) -> Figure:
@@ -96,11 +96,11 @@ def _marked(report: Report, mark: Mark, seconds: int) -> tuple[Line, Figure]:
 
 
 def _background(report: Report, seconds: int) -> tuple[Line, Figure]:
-    t = report.text
+    text = report.text
     display = Display(report.recording)
     start, closed = _cleanest(report, display, seconds)
-    eyes = f"({t['eyes_closed'].lower()})" if closed else None
-    caption = line(t["evidence_background"], TextRun(clock(start), "time", start), eyes)
+    eyes = f"({text['eyes_closed'].lower()})" if closed else None
+    caption = line(text["evidence_background"], TextRun(clock(start), "time", start), eyes)
     return caption, _panel(report, display, start, next(display.read([start], seconds)))
 
 

@@ -11,23 +11,13 @@ from edge_runtime.findings.wording import flag_text, pattern_text
 from edge_runtime.messages.languages import words
 from edge_runtime.messages.numbers import number
 from edge_runtime.readers.recording import CLOSED, OPEN, OVERBREATHING, RECOVERY
-from edge_runtime.report.blocks import (
-    Box,
-    Line,
-    Part,
-    Section,
-    Table,
-    labelled,
-    line,
-    strong,
-    times,
-    typed,
-)
+from edge_runtime.report.blocks import Box, Line, Part, Section, Table, labelled, line, strong, times, typed
 from edge_runtime.report.charts import POOR_SHARE
 from edge_runtime.report.content import VIOLENT, VISITS_COMPARED, EarlierVisit, Person, Report
 from edge_runtime.report.evidence import evidence
 from edge_runtime.report.history import answers_text
 from edge_runtime.report.mark_lines import mark_list
+from edge_runtime.report.marks import by_number
 from edge_runtime.report.model_part import ModelPart, overlaps
 from edge_runtime.report.reply_lines import newest_replies
 from edge_runtime.report.verdicts import unread_lines
@@ -42,111 +32,111 @@ _ELECTRODES_COUNTED = 4
 
 def heading(person: Person, language: str) -> list[Line]:
     """Under the title."""
-    t = words(language)
+    text = words(language)
     lines = []
     clinic, contact = (person.visit.clinic[key] if person.visit else "" for key in ("name", "contact"))
     if clinic and contact:
-        lines.append(line(typed(clinic), "·", labelled(t, "reply_to"), typed(contact)))
+        lines.append(line(typed(clinic), "·", labelled(text, "reply_to"), typed(contact)))
     elif clinic or contact:
         lines.append(line(typed(clinic or contact)))
     facts = []
     if person.years is not None:
-        facts.append(f"{t['labelled'].format(label=t['age'])} {number(t, person.years)}.")
+        facts.append(f"{text['labelled'].format(label=text['age'])} {number(text, person.years)}.")
     if person.visit and person.visit.sex:
-        facts.append(f"{t['labelled'].format(label=t['sex'])} {t['sex_' + person.visit.sex]}.")
+        facts.append(f"{text['labelled'].format(label=text['sex'])} {text['sex_' + person.visit.sex]}.")
     when = person.started[:16].replace("T", " ")
     if person.exam:
-        when = f"{t['exam']} {person.exam}" + (when and f" · {when} ({t['clock_note']})")
+        when = f"{text['exam']} {person.exam}" + (when and f" · {when} ({text['clock_note']})")
     elif when:
-        when = t["recorded_at"].format(time=when)
+        when = text["recorded_at"].format(time=when)
     if facts or when:
         lines.append(line(strong(" ".join(facts)) if facts else None, when))
-    return [*lines, line(strong(t["notice"]), t["translated"], style="help")]
+    return [*lines, line(strong(text["notice"]), text["translated"], style="help")]
 
 
 def first_page(report: Report) -> list[Section]:
-    t = report.text
+    text = report.text
     rows = {
-        t["summary_recording"]: _recording(report),
-        t["summary_background"]: _background(report),
-        t["summary_discharges"]: _discharges(report),
-        t["summary_seizures"]: _seizures(report),
-        t["summary_notes"]: _staff_marks(report),
-        t["summary_quality"]: _quality(report),
+        text["summary_recording"]: _recording(report),
+        text["summary_background"]: _background(report),
+        text["summary_discharges"]: _discharges(report),
+        text["summary_seizures"]: _seizures(report),
+        text["summary_notes"]: _staff_marks(report),
+        text["summary_quality"]: _quality(report),
     }
     cells = [(name, list(lines)) for name, lines in rows.items()]
-    cells += [(part.title(t), [_verdict(t, part)]) for part in report.parts if not part.task.rings]
+    cells += [(part.title(text), [_verdict(text, part)]) for part in report.parts if not part.task.rings]
     summary = [[[line(strong(name))], lines] for name, lines in cells if lines]
     sections = [
         Section("", list(_alerts(report))),
-        Section(t["referral"], list(_referral(report))),
-        Section(t["summary"], [Table(summary, (0.17, 0.83))]),
+        Section(text["referral"], list(_referral(report))),
+        Section(text["summary"], [Table(summary, (0.17, 0.83))]),
         evidence(report),
-        Section(t["earlier_visits"], list(_visits(report))),
-        Section(t["replies"], list(newest_replies(report))),
+        Section(text["earlier_visits"], list(_visits(report))),
+        Section(text["replies"], list(newest_replies(report))),
     ]
     return [section for section in sections if section.blocks]
 
 
 def _alerts(report: Report) -> Iterator[Box]:
-    t = report.text
+    text = report.text
     if report.seizure_verdict == "seizure":
-        yield Box("seizure", "", [line(t["seizure_first"], style="strong")])
+        yield Box("seizure", "", [line(text["seizure_first"], style="strong")])
     elif report.seizure_verdict == VIOLENT:
-        yield Box("seizure", "", [line(f"{t['verdict_violent']}.", t["violent_first"], style="strong")])
+        yield Box("seizure", "", [line(f"{text['verdict_violent']}.", text["violent_first"], style="strong")])
     elif report.seizure_verdict == "waiting":
-        yield Box("inconclusive", "", [line(t["means_waiting"], style="strong")])
+        yield Box("inconclusive", "", [line(text["means_waiting"], style="strong")])
     for kind in ("periodic", SUPPRESSION):
         if marks := [mark for mark in report.of_kind(kind) if not mark.in_bad_signal]:
-            yield Box("seizure", "", [line(labelled(t, f"place_{kind}"), mark_list(report, marks, _SEIZURES_LISTED))])
+            places = mark_list(report, marks, _SEIZURES_LISTED)
+            yield Box("seizure", "", [line(labelled(text, f"place_{kind}"), places)])
 
 
 def _referral(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     visit = report.person.visit
     if visit is None:
         return
     answered: dict[str, list[Part]] = {
-        question: [labelled(t, f"history_{question}"), f" {answers_text(t, question, answers)}."]
+        question: [labelled(text, f"history_{question}"), f" {answers_text(text, question, answers)}."]
         for question, answers in visit.history.items()
     }
-    treatment = [answered.pop(question, None) for question in ("medicines", "effects")]
-    treatment.insert(1, [labelled(t, "doses"), " ", typed(visit.doses.rstrip(".")), "."] if visit.doses else None)
-    note: list[Part] | None = [labelled(t, "note"), " ", typed(visit.note)] if visit.note else None
+    doses: list[Part] = [labelled(text, "doses"), " ", typed(visit.doses.rstrip(".")), "."] if visit.doses else []
+    treatment = [answered.pop("medicines", None), doses, answered.pop("effects", None)]
+    note: list[Part] | None = [labelled(text, "note"), " ", typed(visit.note)] if visit.note else None
     lines = [entry for entry in (line(*answered.values()), line(*treatment), line(note)) if entry.parts]
-    yield from lines or [line(t["history_none"])]
+    yield from lines or [line(text["history_none"])]
 
 
 def _recording(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     person = report.person
     layout = report.recording.layout
-    facts = t["facts"].format(
-        length=clock(report.signal_seconds), channels=len(layout.channels), rate=number(t, layout.rate)
+    facts = text["facts"].format(
+        length=clock(report.signal_seconds), channels=len(layout.channels), rate=number(text, layout.rate)
     )
     lasted = phase_seconds(report)
-    done = ", ".join(t[f"done_{kind}"].format(time=clock(lasted[kind])) for kind in PHASES if lasted[kind] >= 1)
-    stopped = t["stopped_early"].format(length=clock(person.lasted), planned=clock(person.planned))
+    done = ", ".join(text[f"done_{kind}"].format(time=clock(lasted[kind])) for kind in PHASES if lasted[kind] >= 1)
+    stopped = text["stopped_early"].format(length=clock(person.lasted), planned=clock(person.planned))
     has_more = report.signal_seconds - report.signal_in(report.exam) >= 1
     yield line(
         f"{facts}; {done}." if done else f"{facts}.",
-        [labelled(t, "exam_itself"), " ", *times(report.exam)] if has_more and report.exam else None,
+        [labelled(text, "exam_itself"), " ", *times(report.exam)] if has_more and report.exam else None,
         strong(stopped) if person.planned else None,
     )
     if lost := report.recording.lost:
         length = clock(math.ceil(sum(end - start for start, end in lost)))
-        yield line(strong(t["not_saved"].format(length=length)), times(lost))
+        yield line(strong(text["not_saved"].format(length=length)), times(lost))
     if person.unconfirmed:
-        yield line(t["unconfirmed"], style="strong")
+        yield line(text["unconfirmed"], style="strong")
 
 
 def phase_seconds(report: Report) -> Counter[str]:
     """Each lasts until the next, where it has no length of its own. Only the exam's signal counts."""
     phases = sorted((mark for mark in report.annotations if mark.kind in PHASES), key=lambda mark: mark.start)
     lasted: Counter[str] = Counter()
-    for phase, following in zip(
-        phases, [*(later.start for later in phases[1:]), report.recording.seconds], strict=False
-    ):
+    followers = [*(later.start for later in phases[1:]), report.recording.seconds]
+    for phase, following in zip(phases, followers, strict=False):
         end = min(following, phase.start + phase.seconds) if phase.seconds >= 2 else following
         lasted[phase.kind] += round(report.signal_in(overlaps([(phase.start, end)], report.exam)))
     return lasted
@@ -166,77 +156,72 @@ def _sides(text: Mapping[str, str], found: Findings) -> str:
 
 
 def _background(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     found = report.findings
     for flag in found["flags"] if found else ():
         examples = [mark for mark in report.of_kind(flag["kind"]) if mark.time == flag["start"]]
-        yield line(strong(flag_text(t, flag)), mark_list(report, examples, 1) if examples else None)
+        yield line(strong(flag_text(text, flag)), mark_list(report, examples, 1) if examples else None)
     if found is None or found["seconds_used"] < _SEARCHED_SECONDS:
-        yield line(t["labelled"].format(label=t["posterior_rhythm"]), f"{t['not_measurable']}.")
+        yield line(text["labelled"].format(label=text["posterior_rhythm"]), f"{text['not_measurable']}.")
         return
-    name = (
-        f"{t['posterior_rhythm']} ({t['eyes_closed'].lower()})" if found["eyes_closed_only"] else t["posterior_rhythm"]
-    )
-    reactivity = (
-        found["reactivity"] is not None
-        and f"{t['labelled'].format(label=t['reactivity'])} {-found['reactivity']:+.0%}."
-    )
+    name = text["posterior_rhythm"]
+    if found["eyes_closed_only"]:
+        name += f" ({text['eyes_closed'].lower()})"
+    fall = found["reactivity"]
     yield line(
-        t["labelled"].format(label=name),
-        [strong(_rhythm(t, found["posterior_rhythm_hz"])), f"{_sides(t, found)}."],
-        reactivity or None,
+        text["labelled"].format(label=name),
+        [strong(_rhythm(text, found["posterior_rhythm_hz"])), f"{_sides(text, found)}."],
+        None if fall is None else f"{text['labelled'].format(label=text['reactivity'])} {-fall:+.0%}.",
     )
 
 
 def _discharges(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     found = report.findings
     runs = found["periodic"] if found else []
     for side in dict.fromkeys(run["side"] for run in runs):
         by_start = {run["start"]: run for run in runs if run["side"] == side}
-        marks = [mark for mark in report.strongest if mark.kind == "periodic" and mark.time in by_start]
-        pattern = t["labelled"].format(label=pattern_text(t, by_start[marks[0].time]))
+        marks = [mark for mark in report.of_kind("periodic") if mark.time in by_start]
+        pattern = text["labelled"].format(label=pattern_text(text, by_start[marks[0].time]))
         yield line(strong(pattern), mark_list(report, marks, _MARKS_LISTED))
     for kind in ("burst", "transient"):
         if marks := report.of_kind(kind):
-            electrodes = Counter(mark.electrode for mark in marks if mark.electrode).most_common(_ELECTRODES_COUNTED)
-            counts = ", ".join(t["count_at"].format(count=count, electrode=name) for name, count in electrodes)
-            many = counts and len(marks) > _MARKS_LISTED and f"{counts}."
-            yield line(labelled(t, f"place_{kind}"), many or None, mark_list(report, marks, _MARKS_LISTED))
+            electrodes = Counter(mark.electrode for mark in by_number(marks) if mark.electrode)
+            commonest = electrodes.most_common(_ELECTRODES_COUNTED) if len(marks) > _MARKS_LISTED else []
+            counts = ", ".join(text["count_at"].format(count=count, electrode=name) for name, count in commonest)
+            places = mark_list(report, marks, _MARKS_LISTED)
+            yield line(labelled(text, f"place_{kind}"), counts and f"{counts}.", places)
     absent = []
     if not report.of_kind("burst"):
-        searched = found and found["seconds_used"] >= _SEARCHED_SECONDS and not report.suspects
-        absent.append(t["bursts_none" if searched else "bursts_unknown"])
+        searched = found and found["seconds_used"] >= _SEARCHED_SECONDS and not report.of_kind("suspect")
+        absent.append(text["bursts_none" if searched else "bursts_unknown"])
     if not report.of_kind("transient"):
         searched = found and found["seconds_searched"] >= _SEARCHED_SECONDS
-        absent.append(t["transients_none" if searched else "transients_unknown"])
+        absent.append(text["transients_none" if searched else "transients_unknown"])
     if absent:
         yield line(*absent)
 
 
 def _seizures(report: Report) -> Iterator[Line]:
-    t = report.text
-    person = report.person
-    seizures = sorted(
-        [mark for mark in report.strongest if mark.kind == "seizure"][:_SEIZURES_LISTED], key=lambda mark: mark.number
-    )
+    text = report.text
+    seizures = by_number(report.of_kind("seizure")[:_SEIZURES_LISTED])
     for mark in seizures:
-        onset = mark.attribution and onset_text(t, mark.attribution)
-        yield line(labelled(t, "place_seizure"), mark_list(report, [mark], 1), onset or None)
+        onset = mark.attribution and onset_text(text, mark.attribution)
+        yield line(labelled(text, "place_seizure"), mark_list(report, [mark], 1), onset or None)
     if more := len(report.of_kind("seizure")) - len(seizures):
-        yield line(f"… {t['and_more'].format(count=more)}.")
-    for alarm in person.unkept_alarms:
+        yield line(f"… {text['and_more'].format(count=more)}.")
+    for alarm in report.person.unkept_alarms:
         yield line(
-            labelled(t, "place_seizure"),
-            t["related_unstored"].format(end=clock(alarm["seconds"]), time=alarm["raised"][11:16]),
+            labelled(text, "place_seizure"),
+            text["related_unstored"].format(end=clock(alarm["seconds"]), time=alarm["raised"][11:16]),
         )
     for key, violent in (("verdict_violent", True), ("place_suspect", False)):
         if suspects := [mark for mark in report.of_kind("suspect") if mark.violent == violent]:
-            yield line(labelled(t, key), mark_list(report, suspects, _MARKS_LISTED))
+            yield line(labelled(text, key), mark_list(report, suspects, _MARKS_LISTED))
     if report.seizure_verdict is None:
-        yield line(t["no_detector"])
+        yield line(text["no_detector"])
     elif report.seizure_verdict not in ("seizure", VIOLENT):
-        yield line(f"{verdict_name(t, report.seizure_verdict)}.")
+        yield line(f"{verdict_name(text, report.seizure_verdict)}.")
     for part in report.detectors:
         yield from unread_lines(report, part)
 
@@ -247,24 +232,24 @@ def _staff_marks(report: Report) -> Iterator[Line]:
 
 
 def _quality(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     used = report.widest.summary["seconds_used"]
     read = report.signal_in(report.widest.read)
     causes = [part.summary["cause"] for part in report.parts if part.summary["verdict"] == INCONCLUSIVE]
     poor = ", ".join(report.electrodes_under(POOR_SHARE))
-    electrodes = t["quality_poor"].format(names=poor) if poor else t["quality_good"]
+    electrodes = text["quality_poor"].format(names=poor) if poor else text["quality_good"]
     yield line(
-        t["quality_line"].format(seconds=clock(used), share=f"{min(1.0, used / (read or 1)):.0%}"),
+        text["quality_line"].format(seconds=clock(used), share=f"{min(1.0, used / (read or 1)):.0%}"),
         electrodes if used or "electrodes" in causes else None,
         *(
-            t.get(f"advice_{cause}")
+            text.get(f"advice_{cause}")
             for cause in dict.fromkeys(causes)
             if cause != "interference" or not report.interference
         ),
-        t["quality_notes"] if report.notes else None,
+        text["quality_notes"] if report.notes else None,
     )
     if interference := report.interference:
-        yield line(t["interference"].format(hertz=interference["hertz"]))
+        yield line(text["interference"].format(hertz=interference["hertz"]))
 
 
 def _verdict(text: Mapping[str, str], part: ModelPart) -> Line:
@@ -274,17 +259,18 @@ def _verdict(text: Mapping[str, str], part: ModelPart) -> Line:
 
 
 def _visits(report: Report) -> Iterator[Table | Line]:
-    t = report.text
+    text = report.text
     person = report.person
     if not person.earlier_visits:
         return
     now = EarlierVisit(person.exam, "", (), report.findings, report.seizure_verdict, report.seizure_count)
-    rows = [[t[key] for key in ("date", "posterior_rhythm", "summary_seizures", "column_bursts", "column_transients")]]
-    rows += [_visit_row(t, visit) for visit in (*person.earlier_visits[-VISITS_COMPARED:], now)]
+    columns = "date", "posterior_rhythm", "summary_seizures", "column_bursts", "column_transients"
+    rows = [[text[key] for key in columns]]
+    rows += [_visit_row(text, visit) for visit in (*person.earlier_visits[-VISITS_COMPARED:], now)]
     cells = [[[line(strong(cell) if row is rows[0] else cell, style="help")] for cell in row] for row in rows]
     yield Table(cells, (0.18, 0.39, 0.13, 0.15, 0.15), headed=True)
     if count := len(person.earlier_visits[:-VISITS_COMPARED]):
-        yield line(t["visits_before"].format(count=count), style="help")
+        yield line(text["visits_before"].format(count=count), style="help")
 
 
 def _visit_row(text: Mapping[str, str], visit: EarlierVisit) -> list[str]:

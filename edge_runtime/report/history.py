@@ -45,9 +45,5 @@ def checked_history(given: object) -> History:
     }
 
 
-def merged(old: History, new: History) -> History:
-    return {key: answers for key in QUESTIONS if (answers := new.get(key, old.get(key)))}
-
-
 def answers_text(text: Mapping[str, str], question: str, answers: Sequence[str]) -> str:
     return ", ".join(text.get(f"history_{question}_{answer}", answer) for answer in answers)

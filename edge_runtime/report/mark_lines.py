@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from edge_runtime.report.blocks import Line, Part, TextRun, line, listed, strong, typed
 from edge_runtime.report.content import Report
-from edge_runtime.report.marks import Mark
+from edge_runtime.report.marks import Mark, by_number
 
 
 def mark_time(mark: Mark) -> Part:
@@ -22,18 +22,20 @@ def elsewhere(report: Report, mark: Mark) -> str:
             "before_exam" if end < report.exam[0][0] else "after_exam" if start > report.exam[-1][1] else "role_pause"
         )
         return report.text[where]
-    t = report.text
-    other = next(other for other in report.person.others if other.exam == mark.exam)
-    doubt = f", {t['unconfirmed_short']}" if other.unconfirmed else ""
-    return f"{t['exam'].lower()} {other.exam}, {t[f'role_{other.role}']}{doubt}"
+    text = report.text
+    other = report.person.other(mark.exam)
+    doubt = f", {text['unconfirmed_short']}" if other.unconfirmed else ""
+    return f"{text['exam'].lower()} {other.exam}, {text[f'role_{other.role}']}{doubt}"
 
 
 def remarks(report: Report, mark: Mark) -> str:
-    t = report.text
-    criteria = t["criteria_count"].format(count=mark.criteria) if mark.criteria else ""
-    return ", ".join(
-        filter(None, (criteria, t["in_bad_signal"] if mark.in_bad_signal else "", elsewhere(report, mark)))
-    )
+    criteria = report.text["criteria_count"].format(count=mark.criteria) if mark.criteria else ""
+    return ", ".join(filter(None, (criteria, _caveats(report, mark))))
+
+
+def _caveats(report: Report, mark: Mark) -> str:
+    bad_signal = report.text["in_bad_signal"] if mark.in_bad_signal else ""
+    return ", ".join(filter(None, (bad_signal, elsewhere(report, mark))))
 
 
 def mark_caption(report: Report, mark: Mark) -> Line:
@@ -46,15 +48,12 @@ def mark_name(text: Mapping[str, str], mark: Mark) -> Part:
 
 
 def mark_list(report: Report, marks: Sequence[Mark], most: int) -> list[Part]:
-    """The strongest, in order of time."""
-    t = report.text
-    wanted = {mark.number for mark in marks}
-    shown = sorted([mark for mark in report.strongest if mark.number in wanted][:most], key=lambda mark: mark.number)
+    """The first `most` of them, in order of time."""
     entries = []
-    for mark in shown:
-        more = ", ".join(filter(None, (t["in_bad_signal"] if mark.in_bad_signal else "", elsewhere(report, mark))))
+    for mark in by_number(marks[:most]):
+        more = _caveats(report, mark)
         what = typed(mark.text) if mark.kind == "note" and mark.text else mark.electrode
         entries.append(line(strong(f"#{mark.number}"), mark_time(mark), what, more and f"({more})").parts)
     if len(marks) > most:
-        entries.append([t["and_more"].format(count=len(marks) - most)])
+        entries.append([report.text["and_more"].format(count=len(marks) - most)])
     return [*listed(entries), "."]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Final
 
 from edge_runtime.analysis.contract import EventAttribution
+from edge_runtime.limits import MAX_ANNOTATION_CHARACTERS
 from edge_runtime.readers.recording import Annotation
 from edge_runtime.report.wording import clock
 
@@ -36,6 +37,7 @@ class Mark:
     electrode: str = ""
     text: str = ""
     exam: int = 0  # where it lies in another recording of the visit
+    unconfirmed: bool = False  # nobody has confirmed who wore the headset in that recording
     number: int = 0  # none for the protocol's own marks
     in_bad_signal: bool = False
     violent: bool = False  # a suspect whose signal is a convulsion's
@@ -88,9 +90,10 @@ class Mark:
         return f"{label} ({text['in_bad_signal']})" if self.in_bad_signal else label
 
 
-def mark_of(annotation: Annotation, exam: int = 0) -> Mark:
-    seconds = annotation.seconds
-    return Mark(annotation.kind, annotation.start, seconds, text=annotation.text, exam=exam, strength=seconds)
+def mark_of(annotation: Annotation) -> Mark:
+    """Its text is one line, which a cell of the PDF can hold."""
+    text = " ".join(annotation.text.split())[:MAX_ANNOTATION_CHARACTERS]
+    return Mark(annotation.kind, annotation.start, annotation.seconds, text=text, strength=annotation.seconds)
 
 
 def numbered(marks: Iterable[Mark]) -> list[Mark]:
@@ -99,11 +102,15 @@ def numbered(marks: Iterable[Mark]) -> list[Mark]:
     return [replace(mark, number=number) for number, mark in enumerate(ordered, 1)]
 
 
+def by_number(marks: Iterable[Mark]) -> list[Mark]:
+    return sorted(marks, key=lambda mark: mark.number)
+
+
 def strongest_first(marks: Iterable[Mark]) -> list[Mark]:
     """The one ranking of evidence: alarms and convulsions, all that lies in good signal, and then the rest.
 
-    Within each of those the kinds keep their order. Groups of transients take turns, and after a few turns they give
-    way to the staff's marks. The protocol's own marks come last.
+    Within each of those the kinds keep their order, and within a kind this recording's marks come first. Groups of
+    transients take turns, and after a few turns they give way to the staff's marks. The protocol's own marks come last.
     """
     turns: Counter[tuple[int, bool]] = Counter()
 
@@ -117,4 +124,5 @@ def strongest_first(marks: Iterable[Mark]) -> list[Mark]:
         turn = turns[mark.group, mark.in_bad_signal]
         return tier, KINDS.index(mark.kind) if turn <= _EXAMPLES else len(KINDS), turn
 
-    return sorted(sorted(marks, key=lambda mark: -mark.strength), key=urgency)
+    by_strength = sorted(marks, key=lambda mark: (mark.unconfirmed, mark.exam != 0, -mark.strength))
+    return sorted(by_strength, key=urgency)

@@ -21,20 +21,20 @@ def model_figures(report: Report) -> list[Section]:
 
 
 def _blocks(report: Report, part: ModelPart) -> Iterator[Block]:
-    t = report.text
+    text = report.text
     summary = part.summary
     seconds = max((end for _, end in part.read), default=0)
-    wide, narrow = (charts.timeline(t, part.result, seconds, width) for width in (640, 290))
-    yield line(t["timeline"], style="strong")
+    wide, narrow = (charts.timeline(text, part.result, seconds, width) for width in (640, 290))
+    yield line(text["timeline"], style="strong")
     yield Picture(wide, narrow=narrow)
-    yield line(t["timeline_help"].format(seconds=part.spec.signal.epoch_seconds), style="help")
+    yield line(text["timeline_help"].format(seconds=part.spec.signal.epoch_seconds), style="help")
     explained = summary["probabilities"] and not part.task.rings  # each seizure has maps of its own
     cells = []
     if part is report.parts[0]:
-        caption = t["quality_help"].format(seconds=round(summary["seconds_used"]))
-        cells.append(_captioned(charts.quality(t, part.sound_shares), caption, 85))
+        caption = text["quality_help"].format(seconds=round(summary["seconds_used"]))
+        cells.append(_captioned(charts.quality(text, part.sound_shares), caption, 85))
     if explained and part.task.screens and part.spec.reference.control_low:
-        cells.append(_captioned(charts.bands(t, part.result), t["bands_help"], 85))
+        cells.append(_captioned(charts.bands(text, part.result), text["bands_help"], 85))
     if cells:
         yield _side_by_side(cells)
     if not explained or not summary["attribution"]:
@@ -42,25 +42,27 @@ def _blocks(report: Report, part: ModelPart) -> Iterator[Block]:
     if part.spec.explanation == EDGE_TERMS:
         yield _terms(report, part)
         return
-    maps = [_captioned(view_map(t, part.nodes, summary["attribution"], t["drivers"]), t["drivers_help"], _MAP_MM)]
+    drivers = view_map(text, part.nodes, summary["attribution"], text["drivers"])
+    maps = [_captioned(drivers, text["drivers_help"], _MAP_MM)]
     if part.spec.explanation == BOTH and (summary["edges"] or any(summary["nodes"].values())):
-        maps.append(_captioned(view_map(t, part.nodes, summary, t["own_view"]), t["own_view_help"], _MAP_MM))
+        maps.append(_captioned(view_map(text, part.nodes, summary, text["own_view"]), text["own_view_help"], _MAP_MM))
     yield _side_by_side(maps)
 
 
 def _terms(report: Report, part: ModelPart) -> Table:
-    t = report.text
+    text = report.text
     terms = term_curves(part.summary)
-    figure = edge_map(t, dict.fromkeys(part.nodes, 0.0), [curve for _, _, curve in terms], t["drivers"])
+    figure = edge_map(text, dict.fromkeys(part.nodes, 0.0), [curve for _, _, curve in terms], text["drivers"])
     beside: list[Line] = []
     for wanted in ("for", "against"):
         if edges := [edge for side, edge, _ in terms if side == wanted]:
-            beside.append(line(t[f"edges_{wanted}"], style="strong"))
-            beside += [line(_edge_link(edge), seen(t, edge["saw"]), style="help") for edge in edges]
-    if aside := set_aside_line(t, part.summary):
-        beside += [line(t["edges_aside"], style="strong"), line(aside, style="help")]
-    beside.append(line(t["terms_help"], style="help"))
-    return Table([[[line(t["drivers"], style="strong"), Picture(figure, _MAP_MM)], beside]], (0.42, 0.58), ruled=False)
+            beside.append(line(text[f"edges_{wanted}"], style="strong"))
+            beside += [line(_edge_link(edge), seen(text, edge["saw"]), style="help") for edge in edges]
+    if aside := set_aside_line(text, part.summary):
+        beside += [line(text["edges_aside"], style="strong"), line(aside, style="help")]
+    beside.append(line(text["terms_help"], style="help"))
+    drawn: Cell = [line(text["drivers"], style="strong"), Picture(figure, _MAP_MM)]
+    return Table([[drawn, beside]], (0.42, 0.58), ruled=False)
 
 
 def _edge_link(edge: Edge) -> TextRun:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from edge_runtime.analysis.contract import Json
 from edge_runtime.messages.languages import words
 from edge_runtime.report.content import Person, Report
-from edge_runtime.report.marks import Mark
+from edge_runtime.report.marks import Mark, by_number
 from edge_runtime.report.reply import (
     CHOICES,
     MAX_MARK_CHARACTERS,
@@ -26,12 +26,11 @@ _NOTE_CHARACTERS = 40
 
 
 def asked_marks(report: Report) -> list[Json]:
-    uids = {0: report.person.uid} | {other.exam: other.uid for other in report.person.others}
     return [
         {
             "number": mark.number,
             "kind": mark.kind,
-            "recording": uids[mark.exam][:_RECORDING_DIGITS],
+            "recording": report.person.uid_of(mark)[:_RECORDING_DIGITS],
             "time": round(mark.time, 3),
             "seconds": round(mark.seconds, 3),
             "electrode": mark.electrode,
@@ -39,7 +38,7 @@ def asked_marks(report: Report) -> list[Json]:
             "exam": mark.exam,
             "violent": mark.violent,
         }
-        for mark in sorted(report.strongest[:_ASKED], key=lambda mark: mark.number)
+        for mark in by_number(report.strongest[:_ASKED])
     ]
 
 
@@ -49,7 +48,7 @@ def report_form(report: Report) -> Json:
         form["partial"] = report.text["reply_strongest"].format(shown=len(form["marks"]), count=len(report.marks))
     if report.is_of_a_study:
         form["choices"] = {name: choices for name, choices in CHOICES.items() if name != "diagnosis"}
-        form["words"] = {key: text for key, text in form["words"].items() if not key.startswith("reply_diagnosis")}
+        form["words"] = {key: said for key, said in form["words"].items() if not key.startswith("reply_diagnosis")}
     if not report.person.visit:  # two people's files may have one name
         form["draft"] = _digest(form["draft"], report.person.title, report.findings, report.widest.summary)
     return form
@@ -59,7 +58,7 @@ def form_of(
     person: Person, asked: Sequence[Json], seconds: float, language: str, corrected: Reply | None = None
 ) -> Json:
     """A reply that is to be corrected is filled in, with any mark that it judged on another sheet."""
-    t = words(language)
+    text = words(language)
     judged = {_place(mark): mark for mark in corrected["marks"] if mark["number"]} if corrected else {}
     places = set(map(_place, asked))
     asked = [*asked, *({**mark, "exam": 0} for place, mark in judged.items() if place not in places)]
@@ -68,15 +67,15 @@ def form_of(
         mark = Mark(
             row["kind"], row["time"], row["seconds"], row["electrode"], row["text"], violent=row.get("violent", False)
         )
-        where = f" ({t['exam'].lower()} {row['exam']})" if row["exam"] else ""
-        rows.append(row | {"when": mark.when, "name": mark.name(t) + where})
-        rows[-1]["verdict"] = judged[_place(row)]["verdict"] if _place(row) in judged else ""
-    title = f"{t['reply']}: {person.title or t['no_code']}".encode(errors="replace").decode()
+        where = f" ({text['exam'].lower()} {row['exam']})" if row["exam"] else ""
+        verdict = judged[_place(row)]["verdict"] if _place(row) in judged else ""
+        rows.append(row | {"when": mark.when, "name": mark.name(text) + where, "verdict": verdict})
+    title = f"{text['reply']}: {person.title or text['no_code']}".encode(errors="replace").decode()
     return {
         "code": {"format": REPLY_FORMAT, "letters": LINE_LETTERS, "modulus": MODULUS},
         "draft": _digest(person.uid, asked),
         "corrected": corrected,
-        "title": f"{title}, {t['exam'].lower()} {person.exam}" if person.exam else title,
+        "title": f"{title}, {text['exam'].lower()} {person.exam}" if person.exam else title,
         "visit": person.visit.id[:_VISIT_DIGITS] if person.visit else "",
         "recording": person.uid[:_RECORDING_DIGITS],
         "seconds": seconds,
@@ -87,7 +86,7 @@ def form_of(
         "own_verdicts": OWN_VERDICTS,
         "limits": TEXT_LIMITS | {"own_marks": MAX_OWN_MARKS, "mark": MAX_MARK_CHARACTERS},
         "store_at": f"/api/exams/{person.exam}/reply" if person.remote else "",
-        "words": {key: text for key, text in t.items() if key.startswith("reply") or key in ("failed", "offline")},
+        "words": {key: said for key, said in text.items() if key.startswith("reply") or key in ("failed", "offline")},
     }
 
 

@@ -39,12 +39,8 @@ class Polyline:
     points: Array | Sequence[Point]  # a point with NaN breaks the line
     ink: str = INK
     width: float = 1
-    dashed: bool = False
+    dashes: Sequence[float] = ()  # the lengths drawn and left out
     fill: str = ""
-
-    @property
-    def dashes(self) -> Sequence[float]:
-        return DASHES if self.dashed else ()
 
     def strokes(self) -> list[Array]:
         points = np.asarray(self.points, float).reshape(-1, 2)
@@ -60,7 +56,7 @@ class Curve:
     last: Point
     ink: str = INK
     width: float = 1
-    dashes: Sequence[float] = ()  # the lengths drawn and left out
+    dashes: Sequence[float] = ()
     edge: str = ""  # the two nodes whose traces a tap shows
 
     @property

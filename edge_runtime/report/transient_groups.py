@@ -7,6 +7,7 @@ import numpy as np
 from edge_runtime.report.blocks import Block, Cell, Picture, Table, line
 from edge_runtime.report.content import Report
 from edge_runtime.report.heads import voltage_map
+from edge_runtime.report.marks import by_number
 from edge_runtime.report.shapes import MUTED, Figure, Polyline, Text
 from edge_runtime.signal.filtering import RATE_HZ
 
@@ -16,24 +17,25 @@ _SECOND = 210  # against one for a microvolt: paper's 30 mm/s and 7 µV/mm
 
 
 def transient_groups(report: Report) -> Iterator[Block]:
-    t = report.text
-    marks = report.of_kind("transient")
+    text = report.text
+    marks = by_number(report.of_kind("transient"))
     places = sorted({mark.group for mark in marks})
     for place in places[:_GROUPS_DRAWN]:
         assert report.findings is not None
         group = report.findings["transient_groups"][place]
         numbers = [f"#{mark.number}" for mark in marks if mark.group == place]
-        met = [t[f"criterion_{number}"] for number in group["criteria"]]
+        met = [text[f"criterion_{number}"] for number in group["criteria"]]
         described = [
-            line(t["transient_group"].format_map({**group, "count": len(numbers)}), style="strong"),
+            line(text["transient_group"].format_map({**group, "count": len(numbers)}), style="strong"),
             line(", ".join(numbers[:_MARKS_NAMED]) + (", …" if len(numbers) > _MARKS_NAMED else "")),
-            line(t["criteria_met"].format(count=len(met)), f"{'; '.join(met)}."),
+            line(text["criteria_met"].format(count=len(met)), f"{'; '.join(met)}."),
         ]
-        wave = Picture(_waveform(group["waveform"], t["mean_waveform"]), 48)
-        row: list[Cell] = [described, [wave], [Picture(voltage_map(t, group["field"], group["electrode"]), 38)]]
+        wave = Picture(_waveform(group["waveform"], text["mean_waveform"]), 48)
+        row: list[Cell] = [described, [wave], [Picture(voltage_map(text, group["field"], group["electrode"]), 38)]]
         yield Table([row], (0.46, 0.31, 0.23), ruled=False)
     if places:
-        yield line(t["transient_figures"], t["groups_more"] if len(places) > _GROUPS_DRAWN else None, style="help")
+        more = text["groups_more"] if len(places) > _GROUPS_DRAWN else None
+        yield line(text["transient_figures"], more, style="help")
 
 
 def _waveform(microvolts: Sequence[float], label: str) -> Figure:

@@ -8,13 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from edge_runtime.analysis.verdict import INCONCLUSIVE
 from edge_runtime.arrays import Array, Floats
 from edge_runtime.findings.trends import TOP_HZ, TrendColumns
-from edge_runtime.report.blocks import Block, Line, Part, Picture, Section, TextRun, labelled, line, listed
+from edge_runtime.report.blocks import Line, Part, Picture, Section, TextRun, labelled, line, listed
 from edge_runtime.report.content import Report
-from edge_runtime.report.marks import KINDS
 from edge_runtime.report.shapes import (
     BLUE,
+    DASHES,
     GRID,
     INK,
     MARK_INK,
@@ -30,12 +31,13 @@ from edge_runtime.report.shapes import (
     true_runs,
 )
 from edge_runtime.report.wording import clock
-from edge_runtime.signal.spans import Spans, joined
+from edge_runtime.signal.spans import joined, shared_seconds
 
 _HOUR = 3600
 _WIDE = 700
 _NARROW = 340
-_LEFT, _RIGHT = 32, 6  # margins
+_LEFT = 32  # the margins
+_RIGHT = 6
 _TICK_SECONDS = (60, 120, 300, 600, 900, 1800, *(hours * _HOUR for hours in (1, 2, 3, 4, 6, 12, 24, 48, 96, 168)))
 _TICK_WIDTH = 52
 _DECIBELS = (-10, 25)
@@ -58,32 +60,24 @@ class Hour:
 
 
 def trend_sections(report: Report) -> list[Section]:
-    t = report.text
+    text = report.text
     columns = report.trends.columns
     if columns is None:
         return []
     wide, narrow = (_TrendFigure(report, columns, width).figure() for width in (_WIDE, _NARROW))
-    blocks: list[Block] = [Picture(wide, narrow=narrow), *_burden_lines(report), line(t["trends_help"], style="help")]
-    return [Section(t["trends"], blocks)]
+    help_line = line(text["trends_help"], style="help")
+    return [Section(text["trends"], [Picture(wide, narrow=narrow), *_burden_lines(report), help_line])]
 
 
 def hours_of(report: Report) -> list[Hour]:
     seconds = report.recording.seconds
     edges = [0.0, *(tick for tick in _ticks(_started(report), seconds, _HOUR) if 0 < tick < seconds), seconds]
     unread = joined((span["start"], span["end"]) for part in report.detectors for span in part.summary["unread"])
-    return [
-        Hour(
-            start,
-            end,
-            _covered(report.seizures, start, end),
-            bool(report.detectors) and _covered(unread, start, end) <= (1 - _READ_ENOUGH) * (end - start),
-        )
-        for start, end in pairwise(edges)
-    ]
-
-
-def _covered(spans: Spans, start: float, end: float) -> float:
-    return sum(max(0.0, min(end, last) - max(start, first)) for first, last in spans)
+    hours = []
+    for start, end in pairwise(edges):
+        is_read = bool(report.detectors) and shared_seconds((start, end), unread) <= (1 - _READ_ENOUGH) * (end - start)
+        hours.append(Hour(start, end, shared_seconds((start, end), report.seizures), is_read))
+    return hours
 
 
 def _started(report: Report) -> datetime | None:
@@ -103,7 +97,7 @@ def _time_text(started: datetime | None, seconds: float, with_day: bool = False)
 
 
 def _burden_lines(report: Report) -> Iterator[Line]:
-    t = report.text
+    text = report.text
     started = _started(report)
     hours = hours_of(report)
 
@@ -112,21 +106,23 @@ def _burden_lines(report: Report) -> Iterator[Line]:
         return TextRun(f"{first}–{_time_text(started, end)}", "time", leads_to)
 
     def shortened(entries: list[list[Part]]) -> list[Part]:
-        more = len(entries) - _HOURS_LISTED
-        return [*listed([*entries[:_HOURS_LISTED], *[[t["and_more"].format(count=more)]] * (more > 0)]), "."]
+        if (more := len(entries) - _HOURS_LISTED) > 0:
+            entries = [*entries[:_HOURS_LISTED], [text["and_more"].format(count=more)]]
+        return [*listed(entries), "."]
 
     burdens = []
     for hour in (hour for hour in hours if hour.seizure_seconds):
         onset = next(max(start, hour.start) for start, end in report.seizures if end > hour.start)
         share = hour.seizure_seconds / (hour.end - hour.start)
-        burden = t["burden_hour"].format(length=clock(math.ceil(hour.seizure_seconds)), share=share)
+        burden = text["burden_hour"].format(length=clock(math.ceil(hour.seizure_seconds)), share=share)
         burdens.append([link(hour.start, hour.end, onset), f" {burden}"])
-    clear = any(hour.is_read and not hour.seizure_seconds for hour in hours)
+    in_doubt = report.seizure_verdict == INCONCLUSIVE or report.of_kind("suspect")
+    clear = not in_doubt and any(hour.is_read and not hour.seizure_seconds for hour in hours)
     if burdens or clear:
-        none = t["burden_no_other" if burdens else "burden_none"]
-        yield line(labelled(t, "burden"), shortened(burdens) if burdens else None, none if clear else None)
+        none = text["burden_no_other" if burdens else "burden_none"]
+        yield line(labelled(text, "burden"), shortened(burdens) if burdens else None, none if clear else None)
     if unread := joined((hour.start, hour.end) for hour in hours if not hour.is_read):
-        yield line(labelled(t, "burden_unknown"), shortened([[link(start, end, start)] for start, end in unread]))
+        yield line(labelled(text, "burden_unknown"), shortened([[link(start, end, start)] for start, end in unread]))
 
 
 class _TrendFigure:
@@ -148,7 +144,7 @@ class _TrendFigure:
         self._bottom = 0.0
 
     def figure(self) -> Figure:
-        t = self._text
+        text = self._text
         decibels = self._columns.decibels
         self._axis(self._started, self._ticks)
         self._marks()
@@ -157,19 +153,19 @@ class _TrendFigure:
         for side, name in enumerate(("left", "right")):
             levels = (decibels[:, side] - _DECIBELS[0]) / (_DECIBELS[1] - _DECIBELS[0])
             self._spectrogram(
-                t[f"trend_spectrogram_{name}"], levels, _POWER_COLOURS, (_DECIBELS[0], f"{_DECIBELS[1]} dB")
+                text[f"trend_spectrogram_{name}"], levels, _POWER_COLOURS, (_DECIBELS[0], f"{_DECIBELS[1]} dB")
             )
         balance = _smoothed(decibels[:, 1] - decibels[:, 0], self._seconds) / _ASYMMETRY_DECIBELS
-        self._spectrogram(t["trend_asymmetry"], (balance + 1) / 2, _SIDE_COLOURS, (t["left"], t["right"]))
+        self._spectrogram(text["trend_asymmetry"], (balance + 1) / 2, _SIDE_COLOURS, (text["left"], text["right"]))
         for side, (name, ink) in enumerate((("left", BLUE), ("right", ORANGE))):
-            self._panel(t[f"trend_aeeg_{name}"], 64, {str(size): _semilog(size) for size in (0, 5, 10, 25, 100)})
+            self._panel(text[f"trend_aeeg_{name}"], 64, {str(size): _semilog(size) for size in (0, 5, 10, 25, 100)})
             lower, upper = _semilog(self._columns.aeeg[:, side]).T
             self._band(lower, upper, ink)
-        self._panel(t["trend_suppression"], 40, {"0": 0, "50": 0.5, "100": 1})
+        self._panel(text["trend_suppression"], 40, {"0": 0, "50": 0.5, "100": 1})
         self._band(0 * self._columns.suppression_ratio, self._columns.suppression_ratio, MARK_INK["suppression"])
         self._axis(None, _ticks(None, self._seconds, self._every))
         axis = TimeAxis(_LEFT, _LEFT + self._plot_width, 0, self._seconds)
-        return Figure(self._width, self._bottom + 2, t["trends"], self._shapes, axis)
+        return Figure(self._width, self._bottom + 2, text["trends"], self._shapes, axis)
 
     def _x(self, seconds: float) -> float:
         return _LEFT + self._plot_width * seconds / self._seconds
@@ -207,15 +203,13 @@ class _TrendFigure:
     def _marks(self) -> None:
         """The strongest lie on top, and have their numbers where there is room."""
         self._panel(self._text["trend_marks"], 24, {})
-        marks = [mark for mark in self._report.strongest if not mark.exam and mark.time < self._seconds]
+        marks = self._report.marks_in_signal
         bars = {}
         for mark in reversed(marks):
             x = round(self._x(mark.time))
-            tall = KINDS.index(mark.kind) < 2
+            height = 13 if mark.kind in ("seizure", "suspect") else 8
             width = max(1.5, self._x(min(self._seconds, mark.time + mark.seconds)) - x)
-            bars[x, mark.kind] = Rect(
-                x, self._bottom - (13 if tall else 8), width, 13 if tall else 8, MARK_INK[mark.kind]
-            )
+            bars[x, mark.kind] = Rect(x, self._bottom - height, width, height, MARK_INK[mark.kind])
         self._shapes += bars.values()
         taken: list[float] = []
         for mark in marks:
@@ -251,7 +245,7 @@ class _TrendFigure:
             self._panel(self._text["trend_score"], 44, {"0": 0, "1": 1})
             self._band(0 * highest, highest, INK)
             y = float(self._y(part.spec.decision.threshold))
-            self._shapes.append(Polyline([(_LEFT, y), (self._x(self._seconds), y)], MARK_INK["seizure"], dashed=True))
+            self._shapes.append(Polyline([(_LEFT, y), (self._x(self._seconds), y)], MARK_INK["seizure"], dashes=DASHES))
 
     def _spectrogram(self, title: str, levels: Floats, colours: Sequence[str], ends: tuple[object, object]) -> None:
         self._panel(title, 76, {str(hertz): hertz / TOP_HZ for hertz in (0, 4, 8, 13, TOP_HZ)})
@@ -283,9 +277,8 @@ def _semilog(microvolts: float | Floats) -> Floats:
 def _smoothed(values: Floats, seconds: float) -> Floats:
     """Over half a minute, since the difference of two short spectra is mostly chance."""
     reach = int(15 * len(values) / seconds)
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(values, ((reach, reach), (0, 0)), "edge"), 2 * reach + 1, 0
-    )
+    padded = np.pad(values, ((reach, reach), (0, 0)), "edge")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, 0)
     means = np.nansum(around, axis=-1) / np.isfinite(around).sum(axis=-1).clip(1)
     return np.where(np.isnan(values), np.nan, means)
 

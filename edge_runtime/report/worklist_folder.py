@@ -4,11 +4,9 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from edge_runtime import __version__
 from edge_runtime.analysis.contract import Json
@@ -16,6 +14,7 @@ from edge_runtime.errors import InputError
 from edge_runtime.files import replacing
 from edge_runtime.messages.languages import words
 from edge_runtime.report.content import Report
+from edge_runtime.report.document import ENVIRONMENT
 from edge_runtime.report.evidence import thumbnail
 from edge_runtime.report.saving import rendered
 from edge_runtime.report.shapes import Figure, Polyline
@@ -90,26 +89,20 @@ class WorklistFolder:
         """Writes the index, and counts its tiers. What earlier runs added stays, unless it was looked for in vain."""
         order = {source: place for place, source in enumerate(present)}
         entries = []
-        for entry in self._all():
+        for entry in filter(None, map(_read, self._entries.glob("*.json"))):
             if entry.source in order or not looked_at(entry.source):
                 entries.append(replace(entry, kept={}))
             else:
                 self._remove(entry.source)
         entries.sort(key=lambda entry: (order.get(entry.source, -1), entry.title))
         tiers = {tier: [entry for entry in entries if entry.tier == tier] for tier in Tier}
-        templates = FileSystemLoader(Path(__file__).with_name("templates"))
-        environment = Environment(loader=templates, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-        page = environment.get_template("worklist.html").render(
-            tiers=tiers, t=words(language), language=language, stem=_stem
-        )
+        template = ENVIRONMENT.get_template("worklist.html")
+        page = template.render(tiers=tiers, t=words(language), language=language, stem=_stem)
         _write(self.index, page.encode(errors="replace"))
         return {tier: len(listed) for tier, listed in tiers.items()}
 
     def _entry_of(self, source: str) -> Path:
         return self._entries / f"{_stem(source)}.json"
-
-    def _all(self) -> Iterator[Entry]:
-        return filter(None, map(_read, self._entries.glob("*.json")))
 
     def _note(self, entry: Entry) -> Entry:
         _write(self._entry_of(entry.source), json.dumps({"format": _FORMAT, "entry": asdict(entry)}).encode())

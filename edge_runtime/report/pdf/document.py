@@ -18,7 +18,7 @@ from reportlab.platypus import (
 )
 
 from edge_runtime import __version__
-from edge_runtime.report.blocks import Line, Part, Section, line, typed
+from edge_runtime.report.blocks import Line, Section, line
 from edge_runtime.report.content import Report
 from edge_runtime.report.details import details
 from edge_runtime.report.first_page import first_page, heading
@@ -46,19 +46,17 @@ _LEAST_PANEL = 65 * mm
 
 
 def render_pdf(report: Report) -> bytes:
-    t = report.text
+    text = report.text
     person = report.person
-    who = report.person.title or report.text["no_code"]
+    who = person.title or text["no_code"]
     starts = _pages_with_signal(report)
-    whole = [Page(start, t["whole_eeg"], f"whole-{start}") for start in starts[: MAX_SECONDS // SECONDS]]
+    whole = [Page(start, text["whole_eeg"], f"whole-{start}") for start in starts[: MAX_SECONDS // SECONDS]]
     cut = whole[-1].start + SECONDS if len(whole) < len(starts) else math.inf
-    marks = [mark for mark in report.strongest if not mark.exam and mark.time < report.recording.seconds]
-    early = [mark for mark in marks if mark.time < cut]
-    late = [mark for mark in marks if mark.time >= cut]
+    early = [mark for mark in report.marks_in_signal if mark.time < cut]
+    late = [mark for mark in report.marks_in_signal if mark.time >= cut]
     running_on = [mark for mark in early if mark.is_emergency and mark.span[1] > cut]
-    marked = _marked_pages(early, t, _MARKED_PAGES) | _marked_pages(
-        [*running_on, *late], t, _LATE_PAGES, whole_course=True
-    )
+    marked = _marked_pages(early, text, _MARKED_PAGES)
+    marked |= _marked_pages([*running_on, *late], text, _LATE_PAGES, whole_course=True)
     bookmarks = {page.start: page.bookmark for page in whole}
 
     def place(time: float) -> str | None:
@@ -69,35 +67,33 @@ def render_pdf(report: Report) -> bytes:
     left_out = []
     if cut < math.inf:
         shown = sum(any(0 <= mark.time - start < SECONDS for start in marked) for mark in late)
-        left_out.append(line(t["pdf_cut"].format(time=clock(cut), shown=shown, count=len(late)), style="strong"))
+        left_out.append(line(text["pdf_cut"].format(time=clock(cut), shown=shown, count=len(late)), style="strong"))
     if empty := math.ceil(report.recording.seconds / SECONDS - 1e-6) - len(starts):
-        left_out.append(line(t["gaps_left_out"].format(length=clock(empty * SECONDS)), style="help"))
+        left_out.append(line(text["gaps_left_out"].format(length=clock(empty * SECONDS)), style="help"))
 
     form = report_form(report)
-    traces, explained = (
-        TracePages(report.recording, report.places(), report.rejected, t, more) for more in (False, True)
-    )
+    traces = TracePages(report.recording, report.places(), report.rejected, text, explained=False)
+    explained = TracePages(report.recording, report.places(), report.rejected, text, explained=True)
     marked_pages = [*_other_recordings(report), *explained.flowables([marked[start] for start in sorted(marked)])]
-    story = [Outline(t["report"]), _front(report, left_out, setter)]
-    story += _part(t["in_detail"], "upright", setter.sections(details(report)))
+    story = [Outline(text["report"]), _front(report, left_out, setter)]
+    story += _part(text["in_detail"], "upright", setter.sections(details(report)))
     for section in trend_sections(report):
         story += _part(section.title, "upright", [_one_page(setter.sections([section], may_turn=False))])
-    story += _part(t["marked_places"], "wide", marked_pages)
-    story += _part(t["reply_sheet"], "upright", [_one_page(reply_sheet(form, person, setter, t))])
-    story += _part(t["whole_eeg"], "wide", traces.flowables(whole))
-    story += _part(t["limits"], "upright", setter.sections([*model_figures(report), *last_page(report)]))
-    footer = f"{who} · {t['exam']} {person.exam}" if person.exam else who
-    return _built(story, f"{t['report']} {who}", footer, report.language)
+    story += _part(text["marked_places"], "wide", marked_pages)
+    story += _part(text["reply_sheet"], "upright", [_one_page(reply_sheet(form, person, setter, text))])
+    story += _part(text["whole_eeg"], "wide", traces.flowables(whole))
+    story += _part(text["limits"], "upright", setter.sections([*model_figures(report), *last_page(report)]))
+    footer = f"{who} · {text['exam']} {person.exam}" if person.exam else who
+    return _built(story, f"{text['report']} {who}", footer, report.language)
 
 
 def _front(report: Report, left_out: Sequence[Line], setter: Typesetter) -> Flowable:
     """Always one page. Where there is much to say the traces give way first, and then all is made smaller."""
-    t = report.text
+    text = report.text
     sections = [Section("", heading(report.person, report.language)), *first_page(report), Section("", left_out)]
 
     def laid_out() -> list[Flowable]:
-        title: list[Part] = [t["labelled"].format(label=t["report"]), " ", typed(report.person.title or t["no_code"])]
-        return [setter.paragraph(title, "title"), *setter.sections(sections, may_turn=False)]
+        return [setter.headline(text, "report", report.person.title), *setter.sections(sections, may_turn=False)]
 
     front = laid_out()
     height = sum(part.wrap(WIDTH, _HEIGHT)[1] + part.getSpaceBefore() + part.getSpaceAfter() for part in front)
@@ -172,7 +168,6 @@ def _other_recordings(report: Report) -> Iterator[Flowable]:
     for other in report.person.others:
         seizures = [mark for mark in report.strongest if mark.is_emergency and mark.exam == other.exam]
         if other.recording and seizures and room:
-            other.recording.seconds = other.seconds
             chosen = _marked_pages(seizures, report.text, min(room, 3))
             where = elsewhere(report, seizures[0])
             pages = [

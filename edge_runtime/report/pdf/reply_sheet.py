@@ -26,63 +26,47 @@ class _TickBox(Drawn):
         self.canv.rect(0, 0, self.width, self.height)
 
 
-def reply_sheet(form: Json, person: Person, setter: Typesetter, t: Mapping[str, str]) -> list[Flowable]:
+def reply_sheet(form: Json, person: Person, setter: Typesetter, text: Mapping[str, str]) -> list[Flowable]:
     write = setter.paragraph
     ruled = ("LINEBELOW", (0, 0), (-1, -1), 0.4, colour_of(GRID))
     middle = ("VALIGN", (0, 0), (-1, -1), "MIDDLE")
 
     def question(name: str) -> Flowable:
-        cells = [
-            cell for choice in form["choices"][name] for cell in (_TickBox(), write([t[f"reply_{name}_{choice}"]]))
-        ]
-        return grid(
-            [[write([t[f"reply_{name}"]], "strong"), *cells]],
-            [0.28, *[0.035, 0.2] * (len(cells) // 2)],
-            middle,
-            minRowHeights=[_ROW],
-        )
+        row: list[Flowable] = [write([text[f"reply_{name}"]], "strong")]
+        shares = [0.28]
+        for choice in form["choices"][name]:
+            row += [_TickBox(), write([text[f"reply_{name}_{choice}"]])]
+            shares += [0.035, 0.2]
+        return grid([row], shares, middle, minRowHeights=[_ROW])
 
     def lines(key: str, count: int) -> list[Flowable]:
-        return [write([t[key]], "strong"), grid([[""]] * count, [1], ruled, rowHeights=_ROW)]
+        return [write([text[key]], "strong"), grid([[""]] * count, [1], ruled, rowHeights=_ROW)]
 
-    head = [
-        write([t[key]], "help")
-        for key in ("column_time", "column_what", *(f"reply_{name}" for name in form["verdicts"]))
-    ]
+    columns = "column_time", "column_what", *(f"reply_{name}" for name in form["verdicts"])
+    head = [write([text[key]], "help") for key in columns]
     boxes = [_TickBox() for _ in form["verdicts"]]
     shares = 0.19, 0.37, *[0.11] * len(boxes)
     asked = [
         [write([strong(f"#{mark['number']} "), mark["when"]]), write([typed(mark["name"])]), *boxes]
         for mark in form["marks"]
     ]
-    story: list[Flowable] = [
-        write([t["labelled"].format(label=t["reply_sheet"]), " ", typed(person.title or t["no_code"])], "title")
-    ]
+    story: list[Flowable] = [setter.headline(text, "reply_sheet", person.title)]
     address = person.visit.clinic["contact"] if person.visit else ""
-    contact: list[Part] = [" ", t["labelled"].format(label=t["reply_to"]), " ", typed(address)] if address else []
-    story += [write([t["reply_sheet_help"], *contact]), Spacer(0, 4), question("readable"), question("eeg")]
+    contact: list[Part] = [" ", text["labelled"].format(label=text["reply_to"]), " ", typed(address)] if address else []
+    story += [write([text["reply_sheet_help"], *contact]), Spacer(0, 4), question("readable"), question("eeg")]
     if asked:
-        story += [*setter.title(t["all_marks"]), grid([head, *asked], shares, ruled, middle)]
+        story += [*setter.title(text["all_marks"]), grid([head, *asked], shares, ruled, middle)]
     if form["partial"]:
         story.append(write([form["partial"]], "help"))
     own_rows = [["", "", *boxes]] * _OWN_ROWS
     story += [
-        *setter.title(t["reply_own_marks"]),
+        *setter.title(text["reply_own_marks"]),
         grid([head, *own_rows], shares, ruled, middle, minRowHeights=[0, *[_ROW] * _OWN_ROWS]),
     ]
-    story += [
-        Spacer(0, 4),
-        *([question("diagnosis")] if "diagnosis" in form["choices"] else []),
-        *lines("reply_conclusion", 1),
-        *lines("reply_advice", 3 if len(asked) > 8 else 6),
-    ]
-    signature = [write([t["reply_name"]], "strong"), write([t["date"]], "strong")]
-    return [
-        *story,
-        grid(
-            [signature, ["", ""]],
-            (0.7, 0.3),
-            ("LINEBELOW", (0, 1), (-1, 1), 0.4, colour_of(GRID)),
-            rowHeights=[None, _ROW],
-        ),
-    ]
+    story.append(Spacer(0, 4))
+    if "diagnosis" in form["choices"]:
+        story.append(question("diagnosis"))
+    story += [*lines("reply_conclusion", 1), *lines("reply_advice", 3 if len(asked) > 8 else 6)]
+    signature = [write([text["reply_name"]], "strong"), write([text["date"]], "strong")]
+    underlined = ("LINEBELOW", (0, 1), (-1, 1), 0.4, colour_of(GRID))
+    return [*story, grid([signature, ["", ""]], (0.7, 0.3), underlined, rowHeights=[None, _ROW])]

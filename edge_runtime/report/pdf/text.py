@@ -1,7 +1,7 @@
 """The values of blocks.py as Platypus flowables."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -10,7 +10,7 @@ from reportlab.lib.units import mm
 from reportlab.platypus import CondPageBreak, Flowable, HRFlowable, Paragraph
 from reportlab.platypus import Table as Grid
 
-from edge_runtime.report.blocks import Block, Box, Line, Part, Picture, Section, Table, Traces
+from edge_runtime.report.blocks import Block, Box, Line, Part, Picture, Section, Table, Traces, labelled, typed
 from edge_runtime.report.pdf import fonts
 from edge_runtime.report.pdf.canvas import UPRIGHT, colour_of
 from edge_runtime.report.pdf.figures import DrawnFigure, Place
@@ -63,6 +63,9 @@ class Typesetter:
     def paragraph(self, parts: Iterable[Part], style: str = "") -> Paragraph:
         font = _STYLES[style].fontName
         return Paragraph("".join(self._markup(part, font) for part in parts), _STYLES[style])
+
+    def headline(self, text: Mapping[str, str], key: str, person: str) -> Paragraph:
+        return self.paragraph([labelled(text, key), " ", typed(person or text["no_code"])], "title")
 
     def title(self, text: str) -> list[Flowable]:
         rule = HRFlowable(width="100%", thickness=0.6, color=colour_of(INK), spaceBefore=0, spaceAfter=3)

@@ -2,13 +2,14 @@
 
 import base64
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge_runtime.arrays import Array, Floats
 from edge_runtime.limits import MAX_MICROVOLTS
+from edge_runtime.readers.recording import Recording
 from edge_runtime.signal.chunks import Chunk
 
 BLOCK_SECONDS = 10
@@ -33,31 +34,34 @@ class Packing:
     def samples(self) -> int:
         return round(BLOCK_SECONDS * self.rate)
 
+    @property
+    def margin(self) -> int:
+        """In source samples."""
+        return round(MARGIN_SECONDS * self.source_rate)
+
 
 def packings(rate: float) -> list[Packing]:
     factors = [max(1, min(int(np.ceil(rate / top / 1.01)), int(rate / _LOWEST_RATE_HZ))) for top, _ in _LADDER]
     return [Packing(rate, factor, step) for factor, (_, step) in zip(factors, _LADDER, strict=True)]
 
 
-def dense_blocks(
-    chunks: Iterable[Chunk], rows: Sequence[int], packing: Packing, wanted: Callable[[int], bool]
-) -> Iterator[tuple[int, Floats]]:
-    """Each wanted block that has signal, at the source's rate, with margins, and NaN where samples are lost."""
-    size = packing.samples * packing.factor
-    margin = round(MARGIN_SECONDS * packing.source_rate)
-    held: dict[int, Floats] = {}
-    for chunk in chunks:
-        for index in range(max(0, (chunk.first - margin) // size), (chunk.end + margin - 1) // size + 1):
-            if wanted(index):
-                first = index * size - margin
-                part = chunk.between(first, first + size + 2 * margin)
-                if index not in held:
-                    held[index] = np.full((len(rows), size + 2 * margin), np.nan)
-                held[index][:, part.first - first : part.end - first] = part.microvolts[list(rows)]
-        for index in sorted(held):
-            if (index + 1) * size + margin <= chunk.end:
-                yield index, held.pop(index)
-    yield from ((index, block) for index, block in sorted(held.items()) if np.isfinite(block[:, margin:]).any())
+def dense_stretches(recording: Recording, rows: Sequence[int], firsts: Sequence[int], length: int) -> Iterator[Floats]:
+    """`length` samples from each of the rising `firsts`, in one pass and bounded memory, with NaN for lost ones."""
+    if not firsts:
+        return
+    rate = recording.layout.rate
+    chunks = recording.between(firsts[0] / rate - 1, (firsts[-1] + length) / rate + 1)
+    held: list[Chunk] = []
+    for first in firsts:
+        held = [chunk for chunk in held if chunk.end > first]
+        while (not held or held[-1].end < first + length) and (chunk := next(chunks, None)):
+            if chunk.end > first:
+                held.append(chunk)
+        stretch = np.full((len(rows), length), np.nan)
+        for part in (chunk.between(first, first + length) for chunk in held):
+            if part.end > part.first:
+                stretch[:, part.first - first : part.end - first] = part.microvolts[list(rows)]
+        yield stretch
 
 
 def filled(block: Floats) -> Floats:
@@ -72,9 +76,8 @@ def filled(block: Floats) -> Floats:
 
 def pack(block: Floats, packing: Packing) -> str:
     """Whole steps, differenced and zigzagged, as four planes of bytes and one that marks lost samples; deflated."""
-    margin = round(MARGIN_SECONDS * packing.source_rate)
     factor = packing.factor
-    kept = slice(margin, block.shape[1] - margin, factor)
+    kept = slice(packing.margin, -packing.margin, factor)
     signal = filled(block)
     if factor > 1:
         time = np.arange(-_TAPS_A_SAMPLE * factor, _TAPS_A_SAMPLE * factor + 1) / factor

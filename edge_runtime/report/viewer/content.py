@@ -3,7 +3,7 @@
 import base64
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -16,8 +16,8 @@ from edge_runtime.messages.languages import say, words
 from edge_runtime.readers.recording import Recording
 from edge_runtime.report.heads import head_point
 from edge_runtime.report.marks import Mark, strongest_first
-from edge_runtime.report.shapes import MARK_INK, SIDE_INK
-from edge_runtime.report.viewer.blocks import BLOCK_SECONDS, Packing, dense_blocks, filled, pack, packings
+from edge_runtime.report.shapes import MARK_INK, SIDE_INK, true_runs
+from edge_runtime.report.viewer.blocks import BLOCK_SECONDS, Packing, dense_stretches, filled, pack, packings
 from edge_runtime.report.viewer.montages import montages, shown_rows
 
 SHORT_SECONDS = 330  # five minutes, as headsets' recordings run
@@ -66,10 +66,10 @@ class Viewer:
         packing = self._packings[level]
         wanted = self._chosen(self._count(packing), max(1, MAX_BYTES // block_bytes))
         overview = _Overview(self._seconds, packing)
-        blocks = {}
         epochs = self._epochs(packing, wanted)
-        chunks = self._recording.chunks()
-        for index, block in dense_blocks(chunks, self._rows, packing, lambda i: i in wanted or overview.wants(i)):
+        blocks: dict[str, Json] = {str(index): {"epochs": found} for index, found in epochs.items()}
+        needed = [index for index in range(self._count(packing)) if index in wanted or overview.wants(index)]
+        for index, block in self._read(needed, packing):
             overview.add(index, block)
             if index in wanted:
                 blocks[str(index)] = {"signal": pack(block, packing), "epochs": epochs[index]}
@@ -79,20 +79,24 @@ class Viewer:
         """With no block: the browser asks for each as it is needed."""
         overview = _Overview(self._seconds, packing := self._packings[1])
         for index in filter(overview.wants, range(self._count(packing))):
-            for found in self._read(index, packing):
+            for found in self._read([index], packing):  # one by one, which skips the signal between them
                 overview.add(*found)
         return self._described(1, overview) | {"blocks": {}, "left_out": [(0, self._seconds)]}
 
     def block(self, index: int, level: int) -> Json | None:
         if not 0 <= level < len(self._packings) or not 0 <= index < self._count(packing := self._packings[level]):
             return None
-        signal = next((pack(block, packing) for _, block in self._read(index, packing)), None)
+        signal = next((pack(block, packing) for _, block in self._read([index], packing)), None)
         return {"signal": signal, "epochs": self._epochs(packing, {index})[index]}
 
-    def _read(self, index: int, packing: Packing) -> Iterable[tuple[int, Floats]]:
-        seconds = packing.samples / packing.rate
-        chunks = self._recording.between(index * seconds - 1, (index + 1) * seconds + 1)
-        return dense_blocks(chunks, self._rows, packing, index.__eq__)
+    def _read(self, indices: Sequence[int], packing: Packing) -> Iterator[tuple[int, Floats]]:
+        """Those of the rising blocks that have signal, at the source's rate and with margins."""
+        size = packing.samples * packing.factor
+        firsts = [index * size - packing.margin for index in indices]
+        blocks = dense_stretches(self._recording, self._rows, firsts, size + 2 * packing.margin)
+        for index, block in zip(indices, blocks, strict=True):
+            if np.isfinite(block[:, packing.margin : -packing.margin]).any():
+                yield index, block
 
     def _count(self, packing: Packing) -> int:
         return math.ceil(self._seconds * packing.rate / packing.samples - 1e-9)
@@ -100,14 +104,11 @@ class Viewer:
     def _fit(self, short_bytes: int) -> tuple[int, int]:
         """The most faithful packing that fits, and the bytes of one block in it."""
         first = self._packings[0]
-        count = min(self._count(self._packings[0]), SHORT_SECONDS // BLOCK_SECONDS)
-        chunks = self._recording.between(0, SHORT_SECONDS)
-        probed = dense_blocks(chunks, self._rows, first, lambda index: index < count and not index % _PROBED_EVERY)
-        sizes = [[len(pack(block, packing)) for packing in self._packings] for _, block in probed] or [
-            [1] * len(self._packings)
-        ]
+        count = min(self._count(first), SHORT_SECONDS // BLOCK_SECONDS)
+        probed = self._read(range(0, count, _PROBED_EVERY), first)
+        sizes = [[len(pack(block, packing)) for packing in self._packings] for _, block in probed]
         epochs = len(orjson.dumps(list(self._epochs(first, set(range(count))).values()))) / max(1, count)
-        each = np.mean(sizes, axis=0) * 1.05 + epochs
+        each = np.mean(sizes or [[1] * len(self._packings)], axis=0) * 1.05 + epochs
         level = next((level for level, size in enumerate(each) if size * count <= short_bytes), len(each) - 1)
         # A long recording gives up some resolution before it gives up any time.
         while each[level] * self._count(first) > MAX_BYTES and self._packings[level].step < _COARSEST_MICROVOLTS:
@@ -132,9 +133,9 @@ class Viewer:
         return set(list(dict.fromkeys(index for index in [*order, *range(most)] if 0 <= index < count))[:most])
 
     def _left_out(self, wanted: set[int], packing: Packing) -> list[tuple[float, float]]:
-        absent = np.array([False, *(index not in wanted for index in range(self._count(packing))), False])
-        edges = np.minimum(np.flatnonzero(np.diff(absent)) * packing.samples / packing.rate, self._seconds)
-        return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
+        absent = np.array([index not in wanted for index in range(self._count(packing))], bool)
+        seconds = packing.samples / packing.rate
+        return [(first * seconds, min(end * seconds, self._seconds)) for first, end in true_runs(absent)]
 
     def _epochs(self, packing: Packing, wanted: set[int]) -> dict[int, list[list[object]]]:
         """By the block in which each starts: lane, start, end, score, faults, and edges with their weights."""
@@ -147,19 +148,17 @@ class Viewer:
                 if index in wanted:
                     shown = epoch["probabilities"] if lane.scored else None
                     score = round(list(shown.values())[1], 3) if shown else None
-                    edges = [(e["a"], e["b"], round(e["weight"], 3)) for e in epoch["edges"]]
+                    edges = [(edge["a"], edge["b"], round(edge["weight"], 3)) for edge in epoch["edges"]]
                     edges = edges if shown and lane.explained else []
-                    faults = self._faults(epoch)
+                    faults = "; ".join(say(fault, self._language) for fault in epoch["fault_codes"])
                     found[index].append([number, epoch["start"], epoch["end"], epoch["usable"], score, faults, edges])
         return found
-
-    def _faults(self, epoch: Epoch) -> str:
-        return "; ".join(say(fault, self._language) for fault in epoch["fault_codes"])
 
     def _described(self, level: int, overview: "_Overview") -> Json:
         packing = self._packings[level]
         text = words(self._language)
         names = {trace["name"] for traces in self._montages.values() for trace in traces}
+        names |= {name.partition("-")[0] for name in names}
         return {
             "seconds": self._seconds,
             "level": level,
@@ -169,7 +168,7 @@ class Viewer:
             "channels": len(self._rows),
             "reduced": packing.factor > 1 or len(self._rows) < len(self._recording.layout.channels),
             "montages": self._montages,
-            "points": {name: head_point(name) for name in names | {name.partition("-")[0] for name in names}},
+            "points": {name: head_point(name) for name in sorted(names)},
             "lanes": [lane.task for lane in self._lanes],
             "places": [(mark.time, *mark.span, mark.kind, mark.label(text), mark.focus) for mark in self._places],
             "inks": SIDE_INK | MARK_INK,
@@ -201,9 +200,8 @@ class _Overview:
             power = np.abs(np.fft.rfft((part - part.mean(axis=1, keepdims=True)) * np.hanning(2 * second))) ** 2
             if known[first : first + 2 * second].mean() > 0.5 and power.shape[1] > 2 * _TOP_HZ:
                 column = min(len(self._power) - 1, int((start + first / rate + 1) / self._seconds * len(self._power)))
-                self._power[column] = np.log(power[:, 1 : 2 * _TOP_HZ + 1].reshape(-1, _TOP_HZ, 2).sum(-1) + 1e-6).mean(
-                    0
-                )
+                by_hertz = power[:, 1 : 2 * _TOP_HZ + 1].reshape(-1, _TOP_HZ, 2).sum(axis=-1)
+                self._power[column] = np.log(by_hertz + 1e-6).mean(axis=0)
 
     def picture(self) -> Json:
         """One byte a cell: 0 for no signal, and else log power between the picture's own extremes."""

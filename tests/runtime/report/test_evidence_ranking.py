@@ -20,7 +20,9 @@ from edge_runtime.report.first_page import first_page, heading
 from edge_runtime.report.heads import term_curves
 from edge_runtime.report.marks import KINDS, Mark, strongest_first
 from edge_runtime.report.shapes import Text
+from edge_runtime.report.trends import trend_sections
 from edge_runtime.report.viewer import content
+from edge_runtime.report.worklist import Tier, triage
 from edge_runtime.signal.synthetic import with_spike_waves
 from makers import coloured, epoc, layout, spike_at
 
@@ -85,7 +87,7 @@ def test_a_seizures_picture_has_its_onset_and_the_pairs_that_are_named(data):
 def test_transients_within_a_seizure_are_not_listed_again():
     microvolts = epoc(80) + spike_at("F8", [21.5, 47.2, 66.1], np.arange(128 * 80) / 128)
     report = report_of(microvolts, marks=[Annotation(40, 15, "", "seizure")])
-    assert [round(mark.time) for mark in report.of_kind("transient")] == [round(21.5), 66]
+    assert sorted(round(mark.time) for mark in report.of_kind("transient")) == [round(21.5), 66]
     assert any(line.startswith("2, mostly at F8") for line in said(details(report))[0])
 
 
@@ -100,7 +102,7 @@ def test_a_long_file_keeps_its_seizure_whole_before_any_transient(monkeypatch):
 
 def test_the_staffs_words_are_shown_and_not_judged():
     notes = [Annotation(5, 0, "No seizure during recording"), Annotation(15, 0, "Left hand twitch, the usual event")]
-    notes.append(Annotation(25, 0, "Eyes open, staring"))
+    notes.append(Annotation(25, 0, "Eyes open,staring"))
     lines, alerts = said(first_page(report_of(epoc(40), marks=notes)))
     assert (alerts, any(all(note.text in line for note in notes) for line in lines)) == ([], True)
 
@@ -131,6 +133,49 @@ def test_nothing_that_the_visit_holds_lets_the_report_clear_it():
         verdict(others=[replace(convulsing, unconfirmed=True)]),
         verdict(unkept_alarms=[{"raised": "2026-01-02T10:00:00", "seconds": 20}]),
     ] == ["no-seizure-found", "inconclusive", "inconclusive", "violent", "waiting", "seizure"]
+
+
+def test_a_burst_within_a_suspect_does_not_take_its_place():
+    report = report_of(with_spike_waves(epoc(60), 30, 32.5), marks=[Annotation(20, 25, "", "suspect")])
+    assert sorted(mark.kind for mark in report.of_kind("seizure", "suspect", "burst")) == ["burst", "suspect"]
+    assert (report.seizure_verdict, triage(report).tier) == ("inconclusive", Tier.POSSIBLE_SEIZURE)
+
+
+def test_in_a_recording_that_is_mostly_unread_a_suspect_is_urgent_where_its_own_signal_is_good():
+    microvolts = epoc(120)
+    microvolts[:, 128 * 50 :] = 4200
+    reports = [report_of(microvolts, marks=[Annotation(start, 15, "", "suspect")]) for start in (20, 80)]
+    assert [triage(report).tier for report in reports] == [Tier.POSSIBLE_SEIZURE, Tier.UNREADABLE]
+
+
+def test_the_burden_is_called_none_only_where_nothing_is_in_doubt():
+    def is_called_none(*marks):
+        return TEXT["burden_none"] in " ".join(said(trend_sections(report_of(epoc(610), marks=marks)))[0])
+
+    assert (is_called_none(), is_called_none(Annotation(300, 20, "", "suspect"))) == (True, False)
+
+
+def test_a_mark_in_another_recording_is_pictured_at_its_own_time():
+    signal = array_recording(with_spike_waves(epoc(60), 35, 50), layout())
+    other = OtherRecording(3, "0" * 32, "event", False, 60, [Annotation(35, 15, "", "seizure")], signal)
+    figure = thumbnail(report_of(epoc(20), exam=2, others=[other]))
+    assert {"0:32", "0:42"} <= {shape.text for shape in figure.shapes if isinstance(shape, Text)}
+
+
+def test_a_seizure_whose_wearer_is_in_doubt_is_neither_pictured_first_nor_counted():
+    signal = array_recording(epoc(200), layout())
+    other = OtherRecording(3, "0" * 32, "event", True, 200, [Annotation(10, 180, "", "seizure")], signal)
+    report = report_of(epoc(40), exam=2, others=[other], marks=[Annotation(10, 15, "", "seizure")])
+    assert [mark.exam for mark in report.strongest] == [0, 3]
+    assert triage(report).reasons[0] == TEXT["reason_seizures"].format(count=1, length="0:15")
+
+
+def test_only_an_exam_is_said_to_have_had_no_photic_stimulation():
+    def is_said(*marks):
+        report = report_of(epoc(30), marks=[Annotation(10, 0, "Overbreathing"), *marks])
+        return any(line.startswith(TEXT["not_done"]) for line in said(details(report))[0])
+
+    assert (is_said(), is_said(Annotation(10, 0, "Screening ends"))) == (False, True)
 
 
 def test_the_exam_is_a_span_of_the_visit():

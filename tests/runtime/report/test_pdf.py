@@ -165,6 +165,13 @@ def test_a_seizure_in_another_recording_of_the_visit_is_drawn_and_says_where_it_
     assert any("Marked places: #1 Possible seizure, exam 3, around an event · 0:11–" in page for page in rest)
 
 
+def test_a_files_mark_of_many_lines_fits_its_page():
+    recording = array_recording(epoc(20), layout())
+    recording.read_annotations = lambda: [Annotation(5, 0, "jerk\n" * 90)]
+    report = Report(Person("a"), recording, analyse(recording, [load_model("seizure")], skip_unfit=False), "en")
+    assert pages_of(rendered(report, "r.pdf"))[1].count("jerk") == 90
+
+
 def page_one(path, cli, tmp_path):
     assert cli("classify", path, "--report", tmp_path / "r.pdf").status == 0
     return pages_of((tmp_path / "r.pdf").read_bytes())
