@@ -88,6 +88,8 @@ def main() -> None:
     groups = defaultdict(list)
     for example, outcomes in zip(examples, Parallel(args.jobs)(map(delayed(_outcomes), examples)), strict=True):
         groups[example.site + " patients" * (example.label == 1)].append(outcomes)
+        if example.label != 1:
+            groups["all"].append(outcomes)
         if example.label != 1 and zlib.crc32(example.person.encode()) % 2:
             groups["the half that set no limit"].append(outcomes)
     for name, group in groups.items():

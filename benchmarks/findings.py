@@ -7,21 +7,18 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from discharges import cuts, marked, textbook
+from discharges import cuts, marked, samples, textbook
 from joblib import Parallel, delayed
+from scipy.signal import resample_poly
 
-from edge_runtime.arrays import Floats
 from edge_runtime.datasets.discover import discover
 from edge_runtime.datasets.example import Example
 from edge_runtime.findings.measure import Findings, measure
 from edge_runtime.findings.regions import RANGES, REGIONS
 from edge_runtime.readers.formats import open_recording
 from edge_runtime.readers.recording import CLOSED, OPEN, Annotation, array_recording
-from edge_runtime.signal.chunks import Layout
-from edge_runtime.signal.electrodes import EPOC, Channel
 
 _GROUP = "adult volunteers without known epilepsy, awake, from three labs: 39 on the EPOC and 24 on 10-20 caps"
-_SHARED = [name for name in EPOC if name[:2] not in ("AF", "FC")]
 
 
 def _marks(example: Example, orders: dict[str, str]) -> list[Annotation]:
@@ -37,19 +34,12 @@ def _measured(example: Example, marks: list[Annotation]) -> Findings:
     return measure(open_recording(example.path), marks)
 
 
-def _signal(path: Path) -> Floats:
-    recording = open_recording(path)
-    rows = [[channel.electrode for channel in recording.layout.channels].index(name) for name in _SHARED]
-    return np.concatenate([chunk.microvolts[rows] for chunk in recording.chunks()], axis=1)
-
-
-def _spliced(seizure: Example, offset: float, background: Example) -> bool:
-    """Two seconds of the seizure in place of the background's, on the electrodes that the EPOC shares with it."""
-    first = round((seizure.seizures[0].start + offset) * 128)
-    burst, signal = _signal(seizure.path)[:, first : first + 256], _signal(background.path)[:, : 60 * 128].copy()
-    signal[:, 3840:4096] = burst - burst.mean(axis=1, keepdims=True) + signal[:, 3840:4096].mean(axis=1, keepdims=True)
-    found = measure(array_recording(signal, Layout(tuple(map(Channel, _SHARED)), 128)))
-    return any(burst["start"] < 32 and burst["end"] > 30 for burst in found["bursts"])
+def _is_slow(example: Example, slowed: bool) -> bool:
+    """With no eye marks, as recorded or slowed by a third."""
+    signal, layout = samples(example.path)
+    if slowed:
+        signal = resample_poly(np.nan_to_num(signal, nan=4200), 3, 2, axis=1, padtype="line")
+    return any(flag["kind"] == "slow-rhythm" for flag in measure(array_recording(signal, layout))["flags"])
 
 
 def _ranges(found: list[tuple[Example, Findings]]) -> dict[str, object]:
@@ -96,7 +86,7 @@ def main() -> None:
     for example, findings in found:
         name = f"{example.site} patients" if example.label == 1 else example.site
         if example.site == "mgh":
-            name += f" {example.person.partition('-')[0]}"
+            name += " periodic discharges" if "pd" in example.person else " seizures" if example.seizures else " others"
         groups[name].append(findings)
         people[name][example.person] |= any(flag["start"] is None for flag in findings["flags"])
     for name, group in groups.items():
@@ -116,14 +106,11 @@ def main() -> None:
             f"a flag on the rhythm for {sum(people[name].values())} of {len(people[name])} people"
         )
     _print_added_discharges(examples)
-    backgrounds = [e for e in examples if e.site not in ("guinea-bissau", "mgh")]
-    for seizure in (e for e in examples if e.seizures):
-        places = [(1 + index % 22, background) for index, background in enumerate(backgrounds[::4])]
-        kept = Parallel(-1)(delayed(_spliced)(seizure, *cut) for cut in places)
-        missed = sorted({offset for (offset, _), is_kept in zip(places, kept, strict=True) if not is_kept})
-        print(
-            f"{seizure.path.name}: {sum(kept)} of {len(places)} semi-synthetic 2 s cuts marked; missed from {missed} s"
-        )
+    for site in ("guinea-bissau", "students"):
+        controls = [example for example in examples if example.site == site and example.label != 1]
+        for slowed in (False, True):
+            flagged = sum(Parallel(-1)(delayed(_is_slow)(example, slowed) for example in controls))
+            print(f"{site}, {'slowed by a third' if slowed else 'as recorded'}: {flagged} of {len(controls)} are slow")
     ranges = _ranges([row for row in found if row[0].site in ("queretaro", "fusion", "students")])
     print(ranges)
     if args.write_ranges:

@@ -1,4 +1,4 @@
-"""What a nurse and a neurologist wait for: making a report, and turning its pages on a slow phone."""
+"""How long a neurologist waits for the viewer to turn a page, on a slow phone."""
 
 import argparse
 import shutil
@@ -6,10 +6,11 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from measuring import EDGE_EEG, measure, side_by_side, synthetic_edf
+from measuring import EDGE_EEG, measure
 from playwright.sync_api import sync_playwright
 
-_SLOWDOWN, _TURNS = 4, 25  # Chromium's profile for a mid-range phone
+_SLOWDOWN = 4  # Chromium's profile for a mid-range phone
+_TURNS = 25
 _TURN = """() => new Promise((done) => {
   const began = performance.now();
   const drawn = () => requestAnimationFrame(() => done(performance.now() - began));
@@ -36,13 +37,10 @@ def main() -> None:
     parser.add_argument("recording", type=Path, help="of five minutes")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        report, classify = Path(name, "report.html"), [*EDGE_EEG, "classify"]
-        plain, whole = side_by_side([[*classify, args.recording], [*classify, args.recording, "--report", report]], 5)
-        print(f"Both models: {plain}; with the report: {whole}, {report.stat().st_size / 1e6:.2f} MB")
+        report = Path(name, "report.html")
+        measure([*EDGE_EEG, "classify", args.recording, "--report", report])
         turns = page_turns(report)
         print(f"A page turn, {_SLOWDOWN}x slower: median {statistics.median(turns):.0f} ms, most {max(turns):.0f} ms")
-        cost = measure([*classify, synthetic_edf(Path(name, "hour.edf"), 3600), "--report", report])
-        print(f"1 h of synthetic EDF with the report: {cost}, {report.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
