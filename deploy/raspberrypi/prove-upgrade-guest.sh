@@ -33,7 +33,7 @@ record() { # a code. It sets `exam` to the number
     exam=$(page /api/exam/start "{\"subject\": \"$1\", \"seconds\": 115}" | grep -oP '"exam": ?\K[0-9]+')
     wait $!
     within 600 logged "Exam $exam ended"
-    page /api/exam/close '{}' >/dev/null
+    page /api/exam/close '{}' &>/dev/null || true # an earlier release has finished the visit already
     within 300 sealed
     facts "$1" | tee facts
     grep -q 'completed .*confidence' facts

@@ -39,6 +39,8 @@ echo mac80211_hwsim >"$root/etc/modules-load.d/radios.conf"
 # The second radio stands for the laptop and the phone.
 printf '[keyfile]\nunmanaged-devices=interface-name:wlan1\n' >"$root/etc/NetworkManager/conf.d/station.conf"
 install -D /dev/stdin "$root/usr/lib/systemd/journald.conf.d/40-volatile.conf" <<<$'[Journal]\nStorage=volatile' # as on a Pi
+# Emulation runs the models about a hundred times slower than the host, and the watchdog would take that for a hang.
+install -D -m 644 /dev/stdin "$root/etc/systemd/system/edge-eeg.service.d/emulation.conf" <<<$'[Service]\nWatchdogSec=600'
 systemd-id128 new >"$root/etc/machine-id"
 echo pi >"$root/etc/hostname"
 echo "127.0.0.1 localhost pi" >"$root/etc/hosts"
