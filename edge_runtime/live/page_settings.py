@@ -25,7 +25,6 @@ from edge_runtime.records.store import Store
 SETTINGS = "settings.json"  # a copy beside encrypted records, for while they are locked
 _ALSO_OPTIONS = ("unit", "channels")  # the command line's lie over these, until the page changes them
 _MAX_LENGTHS = 6
-_MAX_PEERS = 16
 log = logging.getLogger(__name__)
 
 
@@ -160,7 +159,7 @@ def _exam(exam: ExamConfig, chosen: Json) -> ExamConfig:
 
 def _stream(stream: StreamConfig, chosen: Json) -> StreamConfig:
     changes: list[tuple[dict[str, Any], str]] = [
-        ({"known_peers": tuple(_listed(chosen["known_peers"])[:_MAX_PEERS])}, Refusal.peers_invalid()),
+        ({"known_peers": tuple(_listed(chosen["known_peers"]))}, Refusal.peers_invalid()),
         ({"channels": tuple(_listed(chosen["channels"], r"[,;]"))}, Refusal.channels_invalid()),
         ({"unit": chosen["unit"].strip()}, Refusal.unit_setting_invalid()),
     ]
