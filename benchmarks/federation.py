@@ -14,15 +14,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from joblib import Parallel, delayed
-
 import edge_train
 from edge_runtime.datasets.example import Example
 from edge_train.datasets.folds import held_out_units
 from edge_train.evaluation.scoring import figures
-from edge_train.evaluation.study import Fold, Study
+from edge_train.evaluation.study import Study
 from edge_train.federation.flower.programs import free_port
-from edge_train.fitting.cache import fit_once
 from edge_train.fitting.predict import Prediction
 
 _FOLDS = 5
@@ -130,11 +127,7 @@ def _federate(sites: Sequence[Path], folder: Path, cache: Path, *options: str) -
 
 def _held_out(study: Study, folds: Sequence[set[str]]) -> list[Prediction]:
     """It also fits everyone, as the federation does."""
-    items = study.training_items(_RECIPE)
-    trainings = ([item for item in items if item.example.unit not in units] for units in [*folds, set()])
-    paths = Parallel(-1)(delayed(fit_once)(training, _RECIPE, "screening", 0, study.cache) for training in trainings)
-    fitted = [Fold(edge_train.load_checkpoint(path), units) for path, units in zip(paths, folds, strict=False)]
-    return study.predictions(fitted)
+    return study.predictions(study.folds_without([*folds, set()], [_RECIPE]))
 
 
 def _report(title: str, by_site: Sequence[Sequence[Prediction]], seconds: float) -> None:

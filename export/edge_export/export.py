@@ -12,12 +12,15 @@ from edge_runtime.analysis.model import Model
 from edge_runtime.analysis.spec import METADATA_KEY
 from edge_runtime.errors import InputError
 from edge_runtime.files import replacing
+from edge_train.evaluation.outputs import MODEL, check_replaceable
 from edge_train.networks.checkpoint import Checkpoint
 from edge_train.networks.tracing import trace
 
 
 def export_model(checkpoint: Checkpoint, path: Path) -> dict[str, float]:
     """Write nothing unless every output matches its reference. Returns the largest errors."""
+    path = Path(path)
+    check_replaceable(path, MODEL)
     content = _to_onnx(checkpoint)
     errors = largest_errors(checkpoint, Model(content))
     if wrong := [f"{name} by {error:.1e}" for name, error in errors.items() if not error <= TOLERANCE]:

@@ -80,6 +80,40 @@ def test_evaluate_writes_a_row_for_each_person_and_model(hospital, tmp_path, cli
     assert (hospital / "manifest.csv").read_bytes() == manifest
 
 
+def test_a_site_with_one_class_has_no_auroc_and_one_with_no_verdict_stops_nothing(hospital, tmp_path, cli):
+    write_epoc(tmp_path / "short.edf", on_cap(9, 0, 10), CAP)
+    rows = [(hospital / f"{n}.edf", f"p{n}", "ab"[n % 2], "north" if n else "south") for n in range(8)]
+    folder = write_manifest(tmp_path, "file,person,label,site", [*rows, ("short.edf", "p9", "a", "west")])
+    options = [folder, "--model", "logistic", "--set", "steps=3", "--folds", 2, "--jobs", 0.5]
+    run = cli("evaluate", *options, "--json")
+    sites = run.lines[0]["by_site"]
+    assert (list(sites), "NaN" in run.out) == (["north", "south"], False)
+    assert [sites["south"][name] for name in ("auroc", "auroc_ci", "sensitivity")] == [None] * 3
+    assert "south: no AUROC" in cli("evaluate", *options).out
+
+
+def test_only_a_file_of_the_same_kind_is_written_over(hospital, tmp_path, cli):
+    options = [hospital, "--model", "logistic", "--set", "steps=3", "--jobs", 1, "--out"]
+    checkpoint = tmp_path / "m.safetensors"
+    for _ in range(2):
+        assert (cli("train", *options, checkpoint).status, cli("export", checkpoint).status) == (0, 0)
+    for path, command in (
+        (hospital / "0.edf", ["train", *options]),
+        (tmp_path / "m.onnx", ["train", *options]),
+        (hospital / "manifest.csv", ["export", checkpoint, "--out"]),
+        (checkpoint, ["export", checkpoint, "--out"]),
+    ):
+        content = path.read_bytes()
+        assert (cli(*command, path).status, path.read_bytes() == content) == (2, True)
+
+
+def test_a_recipe_that_cannot_work_is_refused_when_it_is_chosen():
+    with pytest.raises(InputError, match="choose evobrain"):
+        choose_recipe("gatv2", "seizure")
+    with pytest.raises(InputError, match="unknown key 'hiden'"):
+        choose_recipe(type("Mine", (Network,), {"preset": {"hiden": 3}}), "screening")
+
+
 def test_explain_writes_each_edges_signed_weight_by_group_and_by_person(hospital, tmp_path, cli):
     (found,) = cli("explain", hospital, "--folds", 2, "--no-tests", "--json", "--out", tmp_path / "e.png", *QUICK).lines
     groups, people = table(tmp_path / "e-groups.csv"), table(tmp_path / "e-people.csv")

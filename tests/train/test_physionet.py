@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
+from edge_runtime.analysis.model import load_model
 from edge_runtime.datasets.discover import discover
 from edge_runtime.validation.seizures import szcore_counts
 from physionet_mirror import mirror
@@ -67,6 +68,18 @@ def test_what_cannot_be_fetched_is_named(fetch, server):
     assert "no recording fits" in fetch("--gigabytes", 1e-6).err
     del server.files["SHA256SUMS.txt"]
     assert "answered 404" in fetch().err
+
+
+@pytest.mark.long
+def test_the_manuals_recipe_goes_from_fetched_files_to_a_seizure_model(fetch, cli, cohort, tmp_path):
+    assert fetch().status == 0
+    checkpoint = tmp_path / "seizure.safetensors"
+    options = ["--model", "evobrain", "--set", "steps=30", "--set", "batch=16", "--jobs", 1, "--out", checkpoint]
+    assert (cli("train", tmp_path / "set", "--rest", cohort, *options).status, cli("export", checkpoint).status) == (
+        0,
+        0,
+    )
+    assert load_model(checkpoint.with_suffix(".onnx")).spec.signal == load_model("seizure").spec.signal
 
 
 def test_validate_scores_a_seizure_model_by_person(fetch, cli, tmp_path):

@@ -58,6 +58,8 @@ def test_a_tuned_model_names_its_parent_and_keeps_its_signal_path_and_exact_edge
         for model in ("screening", tmp_path / "tuned.onnx")
     ]
     assert gaps[0] != gaps[1]
+    itself = tmp_path / "tuned.safetensors"
+    assert "would replace its parent" in cli("train", cohort, "--from", itself, "--out", itself, *QUICK).err
     again = cli("evaluate", cohort, "--from", tmp_path / "tuned.onnx", *QUICK)
     assert (again.status, "none can be held out" in again.err) == (2, True)
 

@@ -4,9 +4,11 @@ import argparse
 import itertools
 import json
 import logging
+import math
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from edge_runtime.analysis.model import BUNDLED, load_model
 from edge_runtime.analysis.tasks import Task
@@ -19,8 +21,9 @@ from edge_train.datasets.fetching import RECORD_URL, fetch_record
 from edge_train.datasets.folds import SCHEMES
 from edge_train.datasets.physionet import DATABASES, DEFAULT_GIGABYTES, fetch_dataset
 from edge_train.evaluation.other_labs import other_lab_figures
+from edge_train.evaluation.outputs import CHECKPOINT, TABLE, check_replaceable
 from edge_train.evaluation.study import Study, open_study
-from edge_train.evaluation.tables import Row, check_replaceable, write_table
+from edge_train.evaluation.tables import TableRow, write_table
 from edge_train.networks.checkpoint import save_checkpoint
 from edge_train.networks.presets import DEFAULT_PRESETS, PRESETS, choose_recipe
 from edge_train.networks.recipe import Recipe
@@ -100,44 +103,24 @@ def train(parser: argparse.ArgumentParser) -> Command:
         study, (preset, *others) = _study(args)
         if others:
             raise InputError("train takes one --model")
+        if (args.leave_out or args.one_seed) and not args.validate:
+            raise InputError("--leave-out and --one-seed only shorten --validate; add it, or leave them out")
         if args.other_labs and not args.validate:
             raise InputError("--other-labs is only scored, never trained on; add --validate, or leave it out")
         recipe = _recipe(study, preset, args.set)
-        # Rebuilt from the options, because the folders' own names may identify a place or a person.
-        folders = ["DATA" if weight == 1 else f"DATA={weight:g}" for _, weight in args.data]
-        words = ["edge-eeg", "train", *folders, "--task", study.task]
-        words += ["--from", "PARENT"] if study.parent else ["--model", preset]
-        words += ["--seed", str(study.seed)]
-        if args.rest:
-            words += ["--rest", "REST"]
-        for option, names in (("--classes", args.classes), ("--electrodes", args.electrodes)):
-            words += [option, ",".join(names)] if names else []
-        words += [word for item in args.set for word in ("--set", item)]
-        if args.validate:
-            words.append("--validate")
-        notes = {"command": shlex.join(words), "configurations_tried": args.tried}
         path = args.out or Path("runs") / f"{preset}.safetensors"
+        check_replaceable(path, CHECKPOINT)
+        if args.parent and path.resolve() == Path(args.parent).resolve():
+            raise InputError(f"{path}: the tuned model would replace its parent; give another --out")
         path.parent.mkdir(parents=True, exist_ok=True)
+        notes = {"command": _command_for_card(study, preset, args), "configurations_tried": args.tried}
         evaluation = None
         if args.validate and study.parent:
             evaluation = workbench.evaluate(study, preset, [recipe], other_labs=args.other_labs)
             print("\n".join(evaluation.lines()))
         elif args.validate:
-            evaluation = workbench.evaluate(
-                study,
-                preset,
-                [recipe],
-                stress=study.task.judges_person or study.task.rings,
-                other_labs=args.other_labs,
-                leave_sources_out=study.task.rings and len({example.site for example in study.examples}) > 1,
-                sources=args.leave_out,
-            )
-            if "left_out" in evaluation.figures:
-                notes["cross_site"] = evaluation.figures["left_out"]["patients"]
-            elif "by_site" in evaluation.figures:
-                crossed = workbench.evaluate(study, preset, [recipe], scheme="cross-site")
-                notes["cross_site"] = crossed.figures["by_site"]
-            notes["explanations"] = workbench.explain(study, recipe, reseed=not args.one_seed)[0]
+            evaluation, measured = _validate(study, preset, recipe, args)
+            notes |= measured
         checkpoint = workbench.train(study, args.name or preset, recipe, evaluation=evaluation, notes=notes)
         checkpoint.spec.card["data"]["credit"] += args.credit
         save_checkpoint(checkpoint, path)
@@ -173,7 +156,7 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
 
     def run(args: argparse.Namespace) -> int:
         if args.predictions:
-            check_replaceable(args.predictions)
+            check_replaceable(args.predictions, TABLE)
         study, presets = _study(args)
         if study.task.screens and all(example.label == 0 for example in study.examples):
             return _score_volunteers(study, args)
@@ -186,7 +169,7 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
             raise InputError(f"the grid is over the limit of {_MAX_CANDIDATES} configurations; make it smaller")
         recipes = {name: [_recipe(study, name, [*args.set, *point]) for point in grid] for name in presets}
         first = None
-        people: list[Row] = []
+        people: list[TableRow] = []
         for name, candidates in recipes.items():
             result = workbench.evaluate(
                 study,
@@ -201,10 +184,7 @@ def evaluate(parser: argparse.ArgumentParser) -> Command:
             if first is not None and result.figures["auroc_ci"]:
                 result.figures["delong"] = {"against": presets[0], **result.against(first)}
             first = first or result
-            print(
-                json.dumps(result.figures) if args.json else "\n".join(result.lines()),
-                flush=True,
-            )
+            print(json.dumps(result.figures) if args.json else "\n".join(result.lines()), flush=True)
             for warning in result.figures["audit"]["warnings"]:
                 log.warning("Audit of %s: %s", name, warning)
             people += result.people
@@ -249,6 +229,50 @@ def explain(parser: argparse.ArgumentParser) -> Command:
         return 0
 
     return run
+
+
+def _command_for_card(study: Study, preset: str, args: argparse.Namespace) -> str:
+    """Rebuilt from the options, because the folders' paths may identify a place or a person."""
+    folders = ["DATA" if weight == 1 else f"DATA={weight:g}" for _, weight in args.data]
+    words = ["edge-eeg", "train", *folders, "--task", study.task]
+    words += ["--from", "PARENT"] if study.parent else ["--model", preset]
+    words += ["--seed", str(study.seed)]
+    if args.rest:
+        words += ["--rest", "REST"]
+    for option, names in (("--classes", args.classes), ("--electrodes", args.electrodes)):
+        words += [option, ",".join(names)] if names else []
+    words += [word for setting in args.set for word in ("--set", setting)]
+    if args.validate:
+        words.append("--validate")
+    return shlex.join(words)
+
+
+def _validate(
+    study: Study, preset: str, recipe: Recipe, args: argparse.Namespace
+) -> tuple[workbench.Evaluation, dict[str, Any]]:
+    """The evaluation, and what else the card says of the recipe. Data that does not allow the latter still trains."""
+    evaluation = workbench.evaluate(
+        study,
+        preset,
+        [recipe],
+        stress=study.task.judges_person or study.task.rings,
+        other_labs=args.other_labs,
+        leave_sources_out=study.task.rings and len({example.site for example in study.examples}) > 1,
+        sources=args.leave_out,
+    )
+    notes = {}
+    try:
+        if "left_out" in evaluation.figures:
+            notes["cross_site"] = evaluation.figures["left_out"]["patients"]
+        elif "by_site" in evaluation.figures:
+            notes["cross_site"] = workbench.evaluate(study, preset, [recipe], scheme="cross-site").figures["by_site"]
+    except InputError as error:
+        log.warning("The card has no figures with a site left out: %s", error)
+    try:
+        notes["explanations"] = workbench.explain(study, recipe, reseed=not args.one_seed)[0]
+    except InputError as error:
+        log.warning("The card has no tests of the explanations: %s", error)
+    return evaluation, notes
 
 
 def _score_volunteers(study: Study, args: argparse.Namespace) -> int:
@@ -339,7 +363,7 @@ def _study(args: argparse.Namespace) -> tuple[Study, list[str]]:
         rest=args.rest,
         seed=args.seed,
         cache=args.cache,
-        jobs=int(args.jobs),
+        jobs=math.ceil(args.jobs),
         parent=args.parent,
         classes=args.classes,
         electrodes=args.electrodes,

@@ -28,11 +28,12 @@ from edge_train.evaluation.detection import (
 from edge_train.evaluation.faithfulness import explained_cases, faithfulness
 from edge_train.evaluation.metrics import delong
 from edge_train.evaluation.other_labs import other_lab_figures
+from edge_train.evaluation.outputs import TABLE, check_replaceable
 from edge_train.evaluation.parent_comparison import compare_with_parent, comparison_lines
 from edge_train.evaluation.robustness import robustness
-from edge_train.evaluation.scoring import ScoreTable, figures, score_table
+from edge_train.evaluation.scoring import ScoreTable, figures, figures_by, score_table, table_auroc
 from edge_train.evaluation.study import Study
-from edge_train.evaluation.tables import Row, check_replaceable, edge_rows, person_rows, write_table
+from edge_train.evaluation.tables import TableRow, edge_rows, person_rows, write_table
 from edge_train.fitting.parent import public_name
 from edge_train.networks.checkpoint import Checkpoint
 from edge_train.networks.recipe import Recipe
@@ -42,7 +43,7 @@ from edge_train.networks.recipe import Recipe
 class Evaluation:
     figures: dict[str, Any]
     table: ScoreTable
-    people: Sequence[Row] = ()  # a row for each held-out person
+    people: Sequence[TableRow] = ()  # a row for each held-out person
 
     def __str__(self) -> str:
         return "\n".join([*self.lines(), *(f"  Audit: {warning}" for warning in self.figures["audit"]["warnings"])])
@@ -56,8 +57,8 @@ class Evaluation:
         return lines
 
     def plot(self) -> Figure:
-        if "auroc" not in self.figures:
-            raise InputError("these recordings hold no seizure, so there is no curve to plot")
+        if self.figures.get("auroc") is None:
+            raise InputError("only one class was scored, so there is no curve to plot")
         return plots.evaluation_figure(self.table, self.figures, list(self.figures["by_class"]), self.figures["model"])
 
     def against(self, other: "Evaluation") -> dict[str, float]:
@@ -97,6 +98,7 @@ def evaluate(
         raise InputError("--grid and --leave-sources-out do not go with --from; leave them out")
     if other_labs and not (study.task.screens or study.task.rings):
         raise InputError("--other-labs belongs to the screening and seizure tasks; leave it out")
+    sources = study.sources_to_leave_out(sources) if leave_sources_out else ()
     outside = [example for folder in other_labs for example in discover(folder)]
     if {example.path.resolve() for example in outside} & {example.path.resolve() for example in study.examples}:
         raise InputError("the other labs' folder shares recordings with the training data; give one that does not")
@@ -104,6 +106,8 @@ def evaluate(
         outside = list(replace(study, examples=outside).unseen_by_parent(candidates[0]).examples)
     fitted = study.folds(candidates, scheme, folds)
     predictions = study.predictions(fitted)
+    if study.task.judges_person and table_auroc(score_table(predictions)) is None:
+        raise InputError("only people of one class got a verdict; check the others' signal with 'edge-eeg inspect'")
     result: dict[str, Any] = {
         "schema": 1,
         "model": name,
@@ -127,15 +131,14 @@ def evaluate(
         first = asdict(candidates[0])
         varied = [key for key in first if any(asdict(other)[key] != first[key] for other in candidates)]
         found["chosen"] = [{key: getattr(fold.checkpoint.recipe, key) for key in varied} for fold in fitted]
-    sites = {e.unit: e.site for e in study.examples if study.task.judges_person or e.kind == CLINICAL}
+    sites = {
+        example.unit: example.site for example in study.examples if study.task.judges_person or example.kind == CLINICAL
+    }
     if len(set(sites.values())) > 1:
-        found["by_site"] = {
-            site: figures([p for p in predictions if sites[p.item.example.unit] == site])
-            for site in sorted(set(sites.values()))
-        }
+        found["by_site"] = figures_by(predictions, lambda example: sites[example.unit])
     if study.task.finds_events:
-        clinical = replace(study, examples=[example for example in study.examples if example.kind == CLINICAL])
-        found["epoc_pairs"] = figures(clinical.predictions(fitted, ON_EPOC))
+        on_epoc = study.only(lambda example: example.kind == CLINICAL).predictions(fitted, ON_EPOC)
+        found |= figures_by(on_epoc, lambda _: "epoc_pairs")
     if study.task.rings:
         found |= detection_figures(study, predictions)
     if leave_sources_out:
@@ -163,7 +166,7 @@ def explain(
     """
     paths = {by: Path(f"{tables}-{by}.csv") for by in ("groups", "people") if tables}
     for path in paths.values():
-        check_replaceable(path)
+        check_replaceable(path, TABLE)
     fitted = study.folds([recipe], count=folds)
     cases = explained_cases(fitted, study.predictions(fitted))
     if not cases:
@@ -171,8 +174,9 @@ def explain(
     spec = fitted[0].checkpoint.spec
     explained = [case for _, case in cases]
     people = edges_by_person(explained, spec)
+    rows = edge_rows(people, spec.signal.nodes)
     for by, path in paths.items():
-        write_table(path, edge_rows(people, spec.signal.nodes)[by])
+        write_table(path, rows[by])
     found: dict[str, Any] = {"schema": 1, "cohort": cohort_figures(mean_maps(explained), spec.signal.nodes)}
     if tests:
         found["faithfulness"] = faithfulness(cases, study.folds([recipe], count=folds, fit_seed=1) if reseed else [])

@@ -71,7 +71,10 @@ def _entries(session: requests.Session, url: str) -> list[_Entry]:
         text = response.raw.read(1 << 22, decode_content=True)
     try:
         listed = json.loads(text)["files"]
-        return [_Entry(str(f["key"]), int(f["size"]), str(f["checksum"]), str(f["links"]["self"])) for f in listed]
+        return [
+            _Entry(str(file["key"]), int(file["size"]), str(file["checksum"]), str(file["links"]["self"]))
+            for file in listed
+        ]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{url}: it is not a Zenodo record; check the address") from None
 

@@ -39,7 +39,11 @@ def classes_in(examples: Sequence[Example], chosen: Sequence[str] = ()) -> tuple
 def labelled(examples: Sequence[Example], classes: Sequence[str]) -> list[Example]:
     """Without the recordings of any other class."""
     places: dict[str, int | None] = {"": None} | {name.casefold(): place for place, name in enumerate(classes)}
-    kept = [replace(e, label=places[e.diagnosis.casefold()]) for e in examples if e.diagnosis.casefold() in places]
+    kept = [
+        replace(example, label=places[example.diagnosis.casefold()])
+        for example in examples
+        if example.diagnosis.casefold() in places
+    ]
     if len(kept) < len(examples):
         log.warning("Left out %d recordings that are neither %s nor %s.", len(examples) - len(kept), *classes)
     return kept
@@ -77,7 +81,11 @@ def checked_electrodes(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def _scalp_electrodes(channels: Sequence[Channel]) -> set[str]:
-    return set() if is_bipolar(channels) else {c.electrode for c in channels if _is_on_scalp(c.electrode)}
+    return (
+        set()
+        if is_bipolar(channels)
+        else {channel.electrode for channel in channels if _is_on_scalp(channel.electrode)}
+    )
 
 
 def _is_on_scalp(electrode: str) -> bool:

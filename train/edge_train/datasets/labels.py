@@ -60,7 +60,7 @@ def nearby_seizures(example: Example, peers: Sequence[Example]) -> list[Seizure]
     for peer in peers:
         if peer is not example and peer.clock is not None and example.clock is not None:
             shift = peer.clock - example.clock
-            seizures += [Seizure(s.start + shift, s.end + shift) for s in peer.seizures]
+            seizures += [Seizure(seizure.start + shift, seizure.end + shift) for seizure in peer.seizures]
     return seizures
 
 

@@ -35,7 +35,8 @@ _WEAK = {"one-weak-electrode": 1, "two-weak-electrodes": 2, "four-weak-electrode
 _WEAK_GAIN = 0.05
 _WEAK_NOISE_MICROVOLTS = 1.2
 _LOOSE_REFERENCE, _WRONG_ORDER, _POOR_LEFT = "loose-reference", "wrong-order", "poorer-contact-left"
-_POOR_LEFT_SITES, _POOR_GAIN = ("FC5", "T7", "P7"), 0.6  # where the Guinea-Bissau patients' signal is smallest
+_POOR_LEFT_SITES = ("FC5", "T7", "P7")  # where the Guinea-Bissau patients' signal is smallest
+_POOR_GAIN = 0.6
 STRESSES = (
     "gain-20%",
     "gain+20%",

@@ -15,9 +15,10 @@ from urllib3.exceptions import HTTPError
 
 from edge_runtime.datasets import chbmit, siena
 from edge_runtime.errors import InputError
+from edge_runtime.text import decoded
 from edge_train.datasets.downloads import checksum_of, download, failure, new_session, request, size_of
 
-DEFAULT_GIGABYTES = 2.0  # training's feature cache takes about ten times as much again
+DEFAULT_GIGABYTES = 2.0  # training's feature cache takes up to twice as much again
 _MIRROR = "https://physionet-open.s3.amazonaws.com/"  # PhysioNet's open copy, far faster than its own server
 _SUMS = "SHA256SUMS.txt"
 _MAX_LIST_BYTES = 1 << 22
@@ -131,7 +132,7 @@ class _Mirror:
 def _checksums(session: requests.Session, base: str, database: Database) -> dict[str, str]:
     """Only of plain names in a patient's folder, so that nothing can land elsewhere."""
     with request(session, base + _SUMS) as response:
-        text = response.raw.read(_MAX_LIST_BYTES, decode_content=True).decode("latin-1")
+        text = decoded(response.raw.read(_MAX_LIST_BYTES, decode_content=True))
     rows = re.findall(rf"(?m)^([0-9a-f]{{64}}) [ *]?(?:\./)?({database.patient}/\w[\w.+-]*)\r?$", text)
     if not rows:
         raise InputError(f"{base}: its {_SUMS} lists none of the data set's files; check the address")

@@ -36,8 +36,9 @@ def join_sources(
         return found, task if classes == task.classes else Task.GROUPS, classes
     if not task.rings:
         return found, task, task.classes
-    clinical = [example for folder in folders.values() if any(e.seizures for e in folder) for example in folder]
-    resting += [example for folder in folders.values() if not any(e.seizures for e in folder) for example in folder]
+    with_seizures = {example.source for example in found if example.seizures}
+    clinical = [example for example in found if example.source in with_seizures]
+    resting += [example for example in found if example.source not in with_seizures]
     if not clinical or not resting:
         return found, task, task.classes
     ordinary = [replace(example, kind=REST, seizures=()) for example in resting]
@@ -55,7 +56,8 @@ def _source(folder: Path, weight: float, name_sites: bool) -> list[Example]:
     """Among several folders, one that names no site is a site of its own."""
     name = folder.resolve().name * name_sites
     return [
-        replace(e, source=str(folder), weight=weight, site=e.site or name) for e in discover(folder, any_labels=True)
+        replace(example, source=str(folder), weight=weight, site=example.site or name)
+        for example in discover(folder, any_labels=True)
     ]
 
 

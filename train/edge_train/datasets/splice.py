@@ -39,7 +39,7 @@ def with_rest(clinical: Sequence[Example], rest: Sequence[Example], seed: int) -
     patients = random.permutation(sorted({example.unit for example in clinical})).tolist()
     owner = {example.person: example.unit for example in clinical}
     for site in sorted({example.site for example in rest}):
-        for person in random.permutation(sorted({e.person for e in rest if e.site == site})).tolist():
+        for person in random.permutation(sorted({example.person for example in rest if example.site == site})).tolist():
             owner.setdefault(person, patients[len(owner) % len(patients)])
     dealt = [replace(example, group=owner[example.person]) for example in rest]
     shares: dict[str, dict[str, list[Example]]] = defaultdict(lambda: defaultdict(list))
@@ -72,9 +72,9 @@ def _after_own_background(clinical: Sequence[Example], random: np.random.Generat
 
 def _spliced(example: Example, background: Example, site: str, offset: float) -> Example:
     moved = tuple(
-        Seizure(s.start + LEAD_SECONDS, min(s.end, _MAX_CLIP_SECONDS) + LEAD_SECONDS, s.kind)
-        for s in example.seizures
-        if s.start < _MAX_CLIP_SECONDS - 10
+        Seizure(seizure.start + LEAD_SECONDS, min(seizure.end, _MAX_CLIP_SECONDS) + LEAD_SECONDS, seizure.kind)
+        for seizure in example.seizures
+        if seizure.start < _MAX_CLIP_SECONDS - 10
     )
     return replace(
         example,

@@ -28,8 +28,12 @@ _SHORTCUTS = {"day": "Recording day", "site": "Site", "offsets": "DC offsets", "
 
 def audit(study: Study, folds: Sequence[Fold], predictions: Sequence[Prediction]) -> dict[str, Any]:
     screening = study.task.judges_person
-    kept = [p for p in predictions if len(p.item.labels) and (screening or p.item.example.kind == CLINICAL)]
-    items = [p.item for p in kept]
+    kept = [
+        prediction
+        for prediction in predictions
+        if len(prediction.item.labels) and (screening or prediction.item.example.kind == CLINICAL)
+    ]
+    items = [prediction.item for prediction in kept]
     labels = np.array([item.labels.max() > 0 for item in items])
     people = np.array([item.example.person for item in items])
     days, sites = (np.array([getattr(item.example, name) for item in items]) for name in ("day", "site"))
@@ -37,7 +41,7 @@ def audit(study: Study, folds: Sequence[Fold], predictions: Sequence[Prediction]
         "day": days[:, None] == np.unique(days),
         "site": sites[:, None] == np.unique(sites),
         "offsets": np.array([item.features.offsets for item in items]),
-        "quality": np.array([[*i.features.fault_shares, len(i.labels) / i.features.epochs] for i in items]),
+        "quality": np.array([[*item.features.fault_shares, len(item.labels) / item.features.epochs] for item in items]),
     }
     result: dict[str, Any] = {f"{name}_auroc": _separability(table, labels, people) for name, table in tables.items()}
     warnings = [
@@ -81,9 +85,9 @@ def _day_separability(study: Study, folds: Sequence[Fold]) -> float | None:
     """How well the embedding tells each day from the rest, in held-out controls; the mean over days."""
     corpora = {recipe: study.items(recipe) for recipe in {fold.checkpoint.recipe for fold in folds}}
     rows = [
-        i
-        for i, versions in enumerate(zip(*corpora.values(), strict=True))
-        if all((o.labels == 0).any() for o in versions)
+        row
+        for row, versions in enumerate(zip(*corpora.values(), strict=True))
+        if all((item.labels == 0).any() for item in versions)
     ]
     controls = [next(iter(corpora.values()))[row] for row in rows]
     days = np.array([item.example.day for item in controls])
@@ -117,7 +121,7 @@ def _embedding(checkpoint: Checkpoint, item: Item) -> Floats:
 
 def _off_day(predictions: Sequence[Prediction]) -> list[dict[str, Any]]:
     """People recorded on a day that belongs to the other group: the only ones free of the confound."""
-    counts = Counter((p.item.example.day, p.item.example.label) for p in predictions)
+    counts = Counter((prediction.item.example.day, prediction.item.example.label) for prediction in predictions)
     people = []
     for prediction in predictions:
         example = prediction.item.example
@@ -128,11 +132,6 @@ def _off_day(predictions: Sequence[Prediction]) -> list[dict[str, Any]]:
             probability = None if verdict.probabilities is None else float(verdict.probabilities[1])
             correct = probability is not None and verdict.label == example.label
             people.append(
-                {
-                    "person": example.person,
-                    "label": example.label,
-                    "probability": probability,
-                    "correct": correct,
-                }
+                {"person": example.person, "label": example.label, "probability": probability, "correct": correct}
             )
     return people

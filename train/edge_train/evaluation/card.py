@@ -12,7 +12,10 @@ from edge_train.networks.recipe import Recipe
 
 def build_card(examples: Sequence[Example], task: Task, recipe: Recipe, seed: int) -> dict[str, Any]:
     real = [example for example in examples if example.kind != SEMI_SYNTHETIC]
-    sites = {site: {e.person for e in real if e.site == site} for site in sorted({e.site for e in real})}
+    sites = {
+        site: {example.person for example in real if example.site == site}
+        for site in sorted({example.site for example in real})
+    }
     return {
         "data": {
             "people": {site or "unnamed site": len(people) for site, people in sites.items()},

@@ -61,9 +61,9 @@ def cohort_figures(maps: dict[str, Floats], nodes: Sequence[str]) -> dict[str, A
         inside, count = (front[a] & front[b], TOP_EDGES) if method.endswith("edges") else (front, 6)
         order = np.argsort(-values)[:count]
         named = (
-            [f"{e['a']}/{e['b']}" for e in top_edges(values, nodes)]
+            [f"{edge['a']}/{edge['b']}" for edge in top_edges(values, nodes)]
             if method.endswith("edges")
-            else [nodes[i] for i in order]
+            else [nodes[node] for node in order]
         )
         if np.ptp(values):
             figures[method] = {

@@ -22,7 +22,7 @@ _MIN_GROUP = 4
 def contact_figures(predictions: Sequence[Prediction]) -> dict[str, Any]:
     """Contact is the weakest electrode's amplitude over the median electrode's, as recorded."""
     nodes = predictions[0].spec.signal.nodes
-    scored = [(p.item.example, p.tally().verdict().probabilities) for p in predictions]
+    scored = [(prediction.item.example, prediction.tally().verdict().probabilities) for prediction in predictions]
     rows = [
         (
             example.label,

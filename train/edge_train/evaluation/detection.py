@@ -11,7 +11,7 @@ from edge_train.datasets.artifacts import ARTIFACTS
 from edge_train.datasets.perturb import FILTERS_HZ, SEIZURE_STRESSES
 from edge_train.datasets.splice import OWN, open_example
 from edge_train.evaluation.gotman import gotman_events
-from edge_train.evaluation.scoring import figures
+from edge_train.evaluation.scoring import figures_by
 from edge_train.evaluation.study import Fold, Study
 from edge_train.fitting.calibration import THRESHOLDS, at_threshold
 from edge_train.fitting.event_scoring import Figures, Found, by_kind, by_source, outcome, totals
@@ -24,8 +24,10 @@ _ARTIFACT_RECORDINGS = 60
 
 
 def detection_figures(study: Study, predictions: Sequence[Prediction]) -> Figures:
-    events = Parallel(study.jobs)(delayed(_gotman)(p.item.example) for p in predictions)
-    classical = [outcome(p, events=of_recording) for p, of_recording in zip(predictions, events, strict=True)]
+    events = Parallel(study.jobs)(delayed(_gotman)(prediction.item.example) for prediction in predictions)
+    classical = [
+        outcome(prediction, events=of_recording) for prediction, of_recording in zip(predictions, events, strict=True)
+    ]
     return {
         "by_source": by_source(map(outcome, predictions)),
         "curve": _curve(predictions),
@@ -33,15 +35,15 @@ def detection_figures(study: Study, predictions: Sequence[Prediction]) -> Figure
     }
 
 
-def left_out_figures(study: Study, recipe: Recipe, only: Sequence[str] = ()) -> Figures:
+def left_out_figures(study: Study, recipe: Recipe, sites: Sequence[str]) -> Figures:
     """Each source under a model, and a threshold, that owe nothing to it."""
-    found = study.without_each_source(recipe, only)
-    predictions = [p for of_site in found.values() for p in of_site]
+    found = study.without_each_source(recipe, sites)
+    predictions = [prediction for of_site in found.values() for prediction in of_site]
+    hospitals = {example.site for example in study.examples if example.seizures}
+    of_patients = [prediction for prediction in predictions if prediction.item.example.site in hospitals]
     return {
         "by_source": {site: by_kind(map(outcome, of_site)) for site, of_site in found.items()},
-        "patients": {
-            site: figures(of_site) for site, of_site in found.items() if any(p.item.example.seizures for p in of_site)
-        },
+        "patients": figures_by(of_patients, lambda example: example.site),
         "curve": _curve(predictions),
     }
 
@@ -58,8 +60,9 @@ def stress_figures(study: Study, folds: Sequence[Fold]) -> Figures:
 
 def read_through_figures(study: Study, folds: Sequence[Fold], clean: Sequence[Prediction]) -> Figures:
     """Of the semi-synthetic seizures that ring in clean signal: how many still do, and how many are cleared."""
-    mixtures = [p for p in clean if p.item.example.background and p.item.example.background_site != OWN]
-    ringing = replace(study, examples=[p.item.example for p in mixtures if outcome(p).caught])
+    mixtures = [outcome(prediction) for prediction in clean if prediction.item.example.background]
+    examples = [result.example for result in mixtures if result.caught and result.example.background_site != OWN]
+    ringing = replace(study, examples=examples)
     found = {}
     for stress in SEIZURE_STRESSES if ringing.examples else ():
         outcomes = [outcome(prediction) for prediction in ringing.predictions(folds, stress)]
@@ -76,13 +79,14 @@ def outside_figures(checkpoint: Checkpoint, outside: Study) -> Figures:
     outcomes = [
         outcome(predict(checkpoint.network, checkpoint.spec, item)) for item in outside.items(checkpoint.recipe)
     ]
-    return {
-        site or "unnamed": {
-            name: totals([o for o in outcomes if o.example.site == site and bool(o.example.seizures) == seizures])
-            for name, seizures in (("with_seizures", True), ("without", False))
+    found = {}
+    for site in sorted({example.site for example in outside.examples}):
+        of_site = [result for result in outcomes if result.example.site == site]
+        found[site or "unnamed"] = {
+            "with_seizures": totals([result for result in of_site if result.example.seizures]),
+            "without": totals([result for result in of_site if not result.example.seizures]),
         }
-        for site in sorted({example.site for example in outside.examples})
-    }
+    return found
 
 
 def _gotman(example: Example) -> list[Found]:
@@ -93,7 +97,9 @@ def _curve(predictions: Sequence[Prediction]) -> list[Figures]:
     """Seizures caught against false alarms on ordinary EEG, with one threshold for all folds at each point."""
     points = []
     for threshold in THRESHOLDS[::3]:
-        kinds = by_kind(outcome(p, at_threshold(p.spec.decision, threshold)) for p in predictions)
+        kinds = by_kind(
+            outcome(prediction, at_threshold(prediction.spec.decision, threshold)) for prediction in predictions
+        )
         points.append(
             {
                 "threshold": round(threshold, 4),

@@ -26,7 +26,9 @@ def classification_figures(labels: Array, decisions: Array, classes: Sequence[st
     }
     if len(classes) == 2:
         first, second = (report[name] for name in classes)
-        figures |= {"sensitivity": second["recall"], "specificity": first["recall"], "f1": second["f1-score"]}
+        figures["sensitivity"] = second["recall"] if second["support"] else None
+        figures["specificity"] = first["recall"] if first["support"] else None
+        figures["f1"] = second["f1-score"] if second["support"] else None
     return figures
 
 

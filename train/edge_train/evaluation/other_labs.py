@@ -37,7 +37,10 @@ def other_lab_figures(
     if any(example.label == 1 for example in examples):
         raise InputError("the other labs' folder holds people with epilepsy; measure those with 'edge-eeg validate'")
     verdicts = [(example, _tally(model, example, study)) for example in examples]
-    labs = {site: [row for row in verdicts if row[0].site == site] for site in sorted({e.site for e in examples})}
+    labs = {
+        site: [row for row in verdicts if row[0].site == site]
+        for site in sorted({example.site for example in examples})
+    }
     return {"all": _figures(verdicts), "by_lab": {site or "unnamed lab": _figures(lab) for site, lab in labs.items()}}
 
 

@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from joblib import Parallel, delayed
-
 from edge_runtime.errors import InputError
-from edge_train.evaluation.scoring import Figures, figures
+from edge_train.evaluation.scoring import figures
 from edge_train.evaluation.study import Fold, Study
-from edge_train.fitting.cache import fit_once
-from edge_train.fitting.event_scoring import outcome, totals
+from edge_train.fitting.event_scoring import Figures, outcome, totals
 from edge_train.fitting.predict import Prediction
-from edge_train.networks.checkpoint import load_checkpoint
 
 _TITLES = {"parent": "The parent", "tuned": "Tuned", "from_nothing": "From nothing"}
 
@@ -52,14 +48,8 @@ def _from_nothing(study: Study, folds: Sequence[Fold]) -> Figures | None:
     """None where a fold lacks what training needs: both classes, and people enough for its inner folds."""
     if study.task.rings and not any(example.seizures for example in study.examples):
         return None
-    recipe = folds[0].checkpoint.recipe
     try:
-        items = study.training_items(recipe)
-        training = [[item for item in items if item.example.unit not in fold.held_out] for fold in folds]
-        paths = Parallel(study.jobs_for([recipe]))(
-            delayed(fit_once)(part, recipe, study.task, study.seed, study.cache) for part in training
-        )
-        fitted = [Fold(load_checkpoint(path), fold.held_out) for path, fold in zip(paths, folds, strict=True)]
+        fitted = study.folds_without([fold.held_out for fold in folds], [folds[0].checkpoint.recipe])
         return _summary(study.predictions(fitted))
     except InputError:
         return None

@@ -47,7 +47,7 @@ def evaluation_figure(table: ScoreTable, figures: Mapping[str, Any], classes: Se
     confusion.set(xlabel="predicted", ylabel="true", title=f"Accuracy {figures['accuracy']:.2f}")
     for axes in rest:
         curve = figures["calibration"]["curve"]
-        axes.plot([p["predicted"] for p in curve], [p["observed"] for p in curve], "o-", color=_BLUE)
+        axes.plot([point["predicted"] for point in curve], [point["observed"] for point in curve], "o-", color=_BLUE)
         for point in curve:
             axes.annotate(
                 f"n={point['count']}", (point["predicted"], point["observed"]), (4, -12), textcoords="offset points"
@@ -61,11 +61,10 @@ def evaluation_figure(table: ScoreTable, figures: Mapping[str, Any], classes: Se
 
 
 def _detection_curves(axes: Axes, figures: Mapping[str, Any]) -> None:
-    for name, style, rule in (("curve", "-", ""), ("curve_without_baseline", ":", ", no baseline")):
-        for key, colour, kind in (("caught", _BLUE, "real"), ("semi_synthetic_caught", _ORANGE, "semi-synthetic")):
-            points = [(p["false_alarms_per_hour"], p[key]) for p in figures.get(name, ())]
-            if points := [point for point in points if None not in point]:
-                axes.plot(*zip(*points, strict=True), style, color=colour, label=kind + rule)
+    for key, colour, kind in (("caught", _BLUE, "real"), ("semi_synthetic_caught", _ORANGE, "semi-synthetic")):
+        points = [(point["false_alarms_per_hour"], point[key]) for point in figures["curve"]]
+        if points := [point for point in points if None not in point]:
+            axes.plot(*zip(*points, strict=True), color=colour, label=kind)
     classical = figures["gotman"]["events"]
     if {"rest", "semi-synthetic"} <= classical.keys():
         point = classical["rest"]["false_alarms_per_hour"], classical["semi-synthetic"]["sensitivity"]

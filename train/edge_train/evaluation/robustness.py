@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_runtime.analysis.verdict import INCONCLUSIVE
 from edge_train.datasets.perturb import STRESSES
-from edge_train.evaluation.scoring import score_table, table_auroc
+from edge_train.evaluation.scoring import has_scores, score_table, table_auroc
 from edge_train.evaluation.study import Fold, Study
 from edge_train.fitting.predict import Prediction
 
@@ -24,16 +24,16 @@ def robustness(study: Study, folds: Sequence[Fold], clean: Sequence[Prediction])
 
 def changes(clean: Sequence[Prediction], stressed: Sequence[Prediction]) -> dict[str, Any]:
     """Of the firm and wrong verdicts, those are `newly` so that were not in the clean signal."""
-    before = {p.item.example.path: p.tally().verdict().name for p in clean}
-    pairs = [(before[p.item.example.path], p.tally().verdict().name) for p in stressed]
-    firm = [pair for pair, p in zip(pairs, stressed, strict=True) if not p.tally().doubts()]
+    before = {prediction.item.example.path: prediction.tally().verdict().name for prediction in clean}
+    pairs = [(before[prediction.item.example.path], prediction.tally().verdict().name) for prediction in stressed]
+    firm = [pair for pair, prediction in zip(pairs, stressed, strict=True) if not prediction.tally().doubts()]
     wrong = _firmly_wrong(stressed)
     found = _flips(pairs) | {
         "flipped_not_borderline": _flips(firm)["flipped"],
         "firm": _flips(firm)["compared"],
         "firm_wrong": len(wrong),
         "newly_firm_wrong": len(wrong.keys() - _firmly_wrong(clean).keys()),
-        "auroc": table_auroc(score_table(stressed)) if _has_both_classes(stressed) else None,
+        "auroc": table_auroc(score_table(stressed)) if has_scores(stressed) else None,
     }
     if clean[0].spec.task.screens:
         found["controls_firmly_epilepsy_like"] = sum(wrong.values())
@@ -50,10 +50,6 @@ def _firmly_wrong(predictions: Sequence[Prediction]) -> dict[Path, int]:
         if verdict.name != INCONCLUSIVE and example.label == 1 - verdict.label and not tally.doubts():
             found[example.path] = verdict.label
     return found
-
-
-def _has_both_classes(predictions: Sequence[Prediction]) -> bool:
-    return len({p.item.example.label for p in predictions if p.tally().verdict().name != INCONCLUSIVE}) > 1
 
 
 def _flips(pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:

@@ -60,9 +60,6 @@ class Study:
         electrodes = checked_electrodes(recipe.electrodes) if recipe.electrodes else self.electrodes
         return replace(recipe, electrodes=electrodes, classes=self.classes if self.task.own_classes else ())
 
-    def jobs_for(self, recipes: Sequence[Recipe]) -> int:
-        return 1 if any(is_defined_here(recipe.network) for recipe in recipes) else self.jobs
-
     def items(self, recipe: Recipe, perturbation: str = "") -> list[Item]:
         examples = [replace(example, perturbation=perturbation) for example in self.examples]
         signal = self.parent.checkpoint.spec.signal if self.parent else signal_spec(self.completed(recipe), self.task)
@@ -95,8 +92,8 @@ class Study:
         check_classes(items, self.task)
         if recipe.restless and self.task.judges_person:
             items += [
-                replace(i, example=replace(i.example, weight=i.example.weight * recipe.restless))
-                for i in self.items(recipe, FIDGETING)
+                replace(item, example=replace(item.example, weight=item.example.weight * recipe.restless))
+                for item in self.items(recipe, FIDGETING)
             ]
         return items
 
@@ -114,24 +111,26 @@ class Study:
 
     def train(self, recipe: Recipe) -> Checkpoint:
         recipe = self.completed(recipe)
-        items = self.training_items(recipe)
-        return load_checkpoint(fit_once(items, recipe, self.task, self.seed, self.cache, True, self.parent))
+        return load_checkpoint(self._fit(self.training_items(recipe), recipe, progress=True))
 
-    def without_each_source(self, recipe: Recipe, only: Sequence[str] = ()) -> dict[str, list[Prediction]]:
-        """Each site's recordings, scored by a model that saw neither them nor any mixture made from them.
-
-        A site of patients is tested with its mixtures too. The only such site cannot be left out.
-        """
-        items = self.training_items(recipe)
+    def sources_to_leave_out(self, only: Sequence[str] = ()) -> list[str]:
+        """The only site with seizures cannot be one."""
         with_seizures = {example.site for example in self.examples if example.seizures}
         sites = sorted(site for site in {example.site for example in self.examples} if with_seizures - {site})
         if unknown := set(only) - set(sites):
             raise InputError(f"{', '.join(sorted(unknown))} cannot be left out; the sources are {', '.join(sites)}")
-        sites = [site for site in sites if not only or site in only]
-        rests = [[i for i in items if site not in (i.example.site, i.example.background_site)] for site in sites]
-        work = Parallel(self.jobs_for([recipe]), return_as="generator")(
-            delayed(fit_once)(rest, recipe, self.task, self.seed, self.cache) for rest in rests
-        )
+        return [site for site in sites if not only or site in only]
+
+    def without_each_source(self, recipe: Recipe, sites: Sequence[str]) -> dict[str, list[Prediction]]:
+        """Each site's recordings, scored by a model that saw neither them nor any mixture made from them.
+
+        A site of patients is tested with its mixtures too.
+        """
+        items = self.training_items(recipe)
+        rests = [
+            [item for item in items if site not in (item.example.site, item.example.background_site)] for site in sites
+        ]
+        work = self._parallel([recipe])(delayed(self._fit)(rest, recipe) for rest in rests)
         found = {}
         for site, path in zip(sites, tqdm(work, "Sources", len(sites), mininterval=1), strict=True):
             of_site = [item for item in items if item.example.site == site and not item.example.perturbation]
@@ -142,21 +141,47 @@ class Study:
         self, candidates: Sequence[Recipe], scheme: str = "kfold", count: int = 5, fit_seed: int = 0
     ) -> list[Fold]:
         """With several candidates, each fold chooses among them on its own training people."""
-        candidates = [self.completed(recipe) for recipe in candidates]
-        corpora = [self.training_items(recipe) for recipe in candidates]
         if not (unseen := self.unseen_by_parent(candidates[0]).examples):
             raise InputError("the parent learned from all of these people, so none can be held out; add other people")
         splits = held_out_units(unseen, scheme, count, self.seed)
-        work = Parallel(self.jobs_for(candidates), return_as="generator")(
-            delayed(_fit_fold)(corpora, candidates, held, self.task, self.seed + fit_seed, self.cache, self.parent)
-            for held in splits
-        )
+        return replace(self, seed=self.seed + fit_seed).folds_without(splits, candidates)
+
+    def folds_without(self, splits: Sequence[set[str]], candidates: Sequence[Recipe]) -> list[Fold]:
+        """One for each set of units to hold out."""
+        corpora = {recipe: self.training_items(recipe) for recipe in map(self.completed, candidates)}
+        work = self._parallel(candidates)(delayed(self._fit_best)(corpora, held_out) for held_out in splits)
         paths = tqdm(work, "Folds", len(splits), mininterval=1)
-        return [Fold(load_checkpoint(path), held) for path, held in zip(paths, splits, strict=True)]
+        return [Fold(load_checkpoint(path), held_out) for path, held_out in zip(paths, splits, strict=True)]
 
     def predictions(self, folds: Sequence[Fold], perturbation: str = "") -> list[Prediction]:
         corpora = {recipe: self.items(recipe, perturbation) for recipe in {fold.checkpoint.recipe for fold in folds}}
         return [found for fold in folds for found in fold.predict(corpora[fold.checkpoint.recipe])]
+
+    def _parallel(self, recipes: Sequence[Recipe]) -> Parallel:
+        jobs = 1 if any(is_defined_here(recipe.network) for recipe in recipes) else self.jobs
+        return Parallel(jobs, return_as="generator")
+
+    def _fit(self, items: Sequence[Item], recipe: Recipe, progress: bool = False) -> Path:
+        return fit_once(items, recipe, self.task, self.seed, self.cache, progress, self.parent)
+
+    def _fit_best(self, corpora: Mapping[Recipe, Sequence[Item]], held_out: set[str]) -> Path:
+        training = {recipe: _without(items, held_out) for recipe, items in corpora.items()}
+        best, *others = training
+        if others:
+            best = max(training, key=lambda recipe: self._inner_auroc(training[recipe], recipe))
+        return self._fit(training[best], best)
+
+    def _inner_auroc(self, items: Sequence[Item], recipe: Recipe) -> float:
+        plain = replace(recipe, inner_folds=0, ensemble=False)
+        real = [item for item in items if not item.example.perturbation]
+        predictions = []
+        for held_out in held_out_units([item.example for item in items], "kfold", _SEARCH_FOLDS, self.seed):
+            predictions += Fold(load_checkpoint(self._fit(_without(items, held_out), plain)), held_out).predict(real)
+        return table_auroc(score_table(predictions)) or 0.0
+
+
+def _without(items: Sequence[Item], units: set[str]) -> list[Item]:
+    return [item for item in items if item.example.unit not in units]
 
 
 def open_study(
@@ -191,7 +216,7 @@ def open_study(
     folders = [data] if isinstance(data, str | Path) else data
     weights = {Path(folder): folders[folder] if isinstance(folders, Mapping) else 1.0 for folder in folders}
     asked = start.task if start else Task(task) if task else None
-    examples, task, classes = join_sources(weights, asked, rest, seed, classes)
+    examples, task, classes = join_sources(weights, asked, Path(rest) if rest else None, seed, classes)
     if electrodes and not task.judges_person:
         raise InputError(f"the {task} task reads bipolar pairs; leave --electrodes out")
     if task.judges_person and not start:
@@ -200,31 +225,4 @@ def open_study(
         examples = [
             example if example.seizures or example.background else replace(example, kind=REST) for example in examples
         ]
-    return Study(examples, task, seed, cache or default_folder(), jobs, start, classes, tuple(electrodes))
-
-
-def _fit_fold(
-    corpora: Sequence[Sequence[Item]],
-    candidates: Sequence[Recipe],
-    held: set[str],
-    task: str,
-    seed: int,
-    folder: Path,
-    parent: Parent | None,
-) -> Path:
-    training = [[item for item in items if item.example.unit not in held] for items in corpora]
-    best = 0
-    if len(candidates) > 1:
-        best = int(
-            np.argmax([_inner_auroc(*pair, task, seed, folder) for pair in zip(training, candidates, strict=True)])
-        )
-    return fit_once(training[best], candidates[best], task, seed, folder, parent=parent)
-
-
-def _inner_auroc(items: Sequence[Item], recipe: Recipe, task: str, seed: int, folder: Path) -> float:
-    plain = replace(recipe, inner_folds=0, ensemble=False)
-    predictions = []
-    for held in held_out_units([item.example for item in items], "kfold", _SEARCH_FOLDS, seed):
-        path = fit_once([item for item in items if item.example.unit not in held], plain, task, seed, folder)
-        predictions += Fold(load_checkpoint(path), held).predict([i for i in items if not i.example.perturbation])
-    return table_auroc(score_table(predictions))
+    return Study(examples, task, seed, Path(cache or default_folder()), jobs, start, classes, tuple(electrodes))

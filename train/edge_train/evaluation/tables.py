@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.analysis.explanation import links
-from edge_runtime.errors import InputError
 from edge_runtime.files import replacing
 from edge_runtime.text import as_cell
 from edge_runtime.validation.figures import by_person
 from edge_train.datasets.labels import DROPPED
 from edge_train.evaluation.cohort import PersonEdges, edges_by_group
+from edge_train.evaluation.outputs import TABLE, check_replaceable
 from edge_train.evaluation.prediction import prediction_figures
 from edge_train.evaluation.scoring import screened
 from edge_train.evaluation.study import Fold
 from edge_train.fitting.event_scoring import outcome, totals
 from edge_train.fitting.predict import Prediction
 
-Row = dict[str, Any]
-_OWN_HEADERS = ("model,person,site,fold,", "person,group,a,b,", "group,a,b,")
+TableRow = dict[str, Any]
 _EVENT_COLUMNS = ("seizures", "caught", "false_alarms", "background_hours", "median_delay_seconds")
 
 
-def person_rows(name: str, folds: Sequence[Fold], predictions: Sequence[Prediction]) -> list[Row]:
+def person_rows(name: str, folds: Sequence[Fold], predictions: Sequence[Prediction]) -> list[TableRow]:
     """One for each held-out person, from their recordings as they were made."""
     people = defaultdict(list)
     for prediction in predictions:
@@ -41,7 +40,7 @@ def person_rows(name: str, folds: Sequence[Fold], predictions: Sequence[Predicti
     return rows
 
 
-def edge_rows(people: Sequence[PersonEdges], nodes: Sequence[str]) -> dict[str, list[Row]]:
+def edge_rows(people: Sequence[PersonEdges], nodes: Sequence[str]) -> dict[str, list[TableRow]]:
     """By group and by person."""
     ends = [{"a": nodes[a], "b": nodes[b]} for a, b in zip(*links(len(nodes)), strict=True)]
     groups = [
@@ -64,18 +63,8 @@ def edge_rows(people: Sequence[PersonEdges], nodes: Sequence[str]) -> dict[str, 
     return {"groups": groups, "people": each}
 
 
-def check_replaceable(path: Path) -> None:
-    """A slip of the hand must not cost a manifest or a recording."""
-    if path.is_dir():
-        raise InputError(f"{path}: it is a folder; give a file's name, such as {path / 'table.csv'}")
-    if path.is_file():
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            if (start := file.read(64)) and not start.startswith(_OWN_HEADERS):
-                raise InputError(f"{path}: it is no table that edge-eeg wrote; give another name, or remove it")
-
-
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    check_replaceable(path)
+    check_replaceable(path, TABLE)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as part, part.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
@@ -83,7 +72,7 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
-def _results(predictions: Sequence[Prediction]) -> Row:
+def _results(predictions: Sequence[Prediction]) -> TableRow:
     spec = predictions[0].spec
     if spec.task.judges_person:
         return _verdict(predictions)
@@ -92,20 +81,24 @@ def _results(predictions: Sequence[Prediction]) -> Row:
     if spec.task.rings:
         events = totals([outcome(prediction) for prediction in predictions])
         return {name: events[name] for name in _EVENT_COLUMNS}
-    labels = np.concatenate([p.item.labels for p in predictions])
-    found = np.concatenate([p.probabilities.argmax(axis=1) for p in predictions])
+    labels = np.concatenate([prediction.item.labels for prediction in predictions])
+    found = np.concatenate([prediction.probabilities.argmax(axis=1) for prediction in predictions])
     return {"epochs": int((labels != DROPPED).sum()), "right": int((labels == found).sum())}
 
 
-def _verdict(predictions: Sequence[Prediction]) -> Row:
+def _verdict(predictions: Sequence[Prediction]) -> TableRow:
     """The probability is of the second class. All that a person with no verdict lacks is left empty."""
     spec = predictions[0].spec
     recordings = screened(predictions)
-    row: Row = dict.fromkeys(("label", "probability", "threshold", "predicted", "firm"))
+    row: TableRow = dict.fromkeys(("label", "probability", "threshold", "predicted", "firm"))
     if recordings:
         row["label"] = spec.classes[recordings[0].label]
     for _, _, probability, decision in by_person(recordings):
-        firm = {r.probability >= r.threshold for r in recordings if r.probability is not None and not r.uncertain}
+        firm = {
+            recording.probability >= recording.threshold
+            for recording in recordings
+            if recording.probability is not None and not recording.uncertain
+        }
         row |= {
             "probability": probability,
             "threshold": spec.decision.threshold,

@@ -154,7 +154,7 @@ def write_features(recording: Recording, spec: SignalSpec, path: Path) -> None:
                 faults[place] += (graphs.faults & ~np.uint16(Fault.ABSENT) != 0).sum(axis=0)
             if chunk:
                 fingerprint.add(chunk.microvolts[list(montage.sources)])
-                samples = samples + chunk.end - chunk.first
+                samples += chunk.end - chunk.first
                 end = chunk.end
                 offsets[place] += montage.weights @ np.nansum(chunk.microvolts[list(montage.sources)], 1)
         spoiled_file.seek(0)

@@ -39,8 +39,12 @@ def build_corpus(
     by_person = defaultdict(list)
     for example in examples:
         by_person[example.person].append(example)
-    if task.judges_person and any(len({e.label for e in recordings}) > 1 for recordings in by_person.values()):
-        raise InputError("a person is listed in both classes; correct the labels")
+    if task.judges_person and any(
+        len({example.label for example in recordings}) > 1 for recordings in by_person.values()
+    ):
+        raise InputError(
+            "a person is listed in both classes; correct the labels, or give each folder's people their own codes"
+        )
     work = Parallel(jobs, return_as="generator")(delayed(_features)(example, spec, cache) for example in examples)
     items = []
     for example, features in zip(examples, tqdm(work, "Features", len(examples), mininterval=1), strict=True):

@@ -89,4 +89,6 @@ def _write_pairs(example: Example, spec: SignalSpec, path: Path) -> None:
             blocks = band_pass(windows, weights, spec.nodes).microvolts.clip(-_MAX_MICROVOLTS, _MAX_MICROVOLTS)
             file.seek(round(float(windows.starts[0]) * RATE_HZ) * 2 * len(spec.nodes))
             file.write(blocks.transpose(0, 2, 1).astype(np.float16).tobytes())
-        weights.any(axis=1).tofile(path.with_suffix(".present"))
+        # Folds run side by side, and one may be reading this while another writes it again.
+        with replacing(path.with_suffix(".present")) as present:
+            weights.any(axis=1).tofile(present)

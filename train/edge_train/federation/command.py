@@ -2,8 +2,10 @@
 
 import argparse
 import logging
+import math
 import shlex
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,8 @@ from edge_runtime import __version__
 from edge_runtime.arguments import Command, positive
 from edge_runtime.errors import InputError
 from edge_runtime.report.card_text import evaluation_lines
+from edge_train.datasets.groups import checked_electrodes
+from edge_train.evaluation.outputs import CHECKPOINT, check_replaceable
 from edge_train.evaluation.study import open_study
 from edge_train.federation.coordinator import Coordinator
 from edge_train.federation.flower.node import Node
@@ -84,6 +88,8 @@ def _serve(args: argparse.Namespace) -> int:
     admitted = [site for site in plan.sites if site not in args.without]
     if set(args.without) - set(plan.sites) or len(admitted) < MIN_SITES:
         raise InputError(f"--without takes some of {', '.join(plan.sites)}, and must leave {MIN_SITES}")
+    out = args.out or folder / "model.safetensors"
+    check_replaceable(out, CHECKPOINT)
     if not has_plan(folder):
         write_plan(folder, plan)
     paths = [invitation_path(folder, site) for site in admitted]
@@ -93,7 +99,7 @@ def _serve(args: argparse.Namespace) -> int:
         sites = FlowerSites(link, args.patience, say)
         sites.gather(args.wait)
         checkpoint, handover = Coordinator(folder, plan, sites, say).train()
-        _write(checkpoint, args.out or folder / "model.safetensors")
+        _write(checkpoint, out)
         sites.ask(handover, sites.present())
         say(f"Received {link.gate.bytes_in / 1e6:.1f} MB and sent {link.gate.bytes_out / 1e6:.1f} MB.")
     return 0
@@ -106,7 +112,8 @@ def _plan(args: argparse.Namespace) -> FederationPlan:
     given |= {"sites": args.invite and tuple(args.invite), "recipe": None}
     if args.model or args.set or not stored:
         preset = DEFAULT_PRESETS.get(args.model or "screening", args.model)
-        given["recipe"] = choose_recipe(preset, "screening", args.set)
+        recipe = choose_recipe(preset, "screening", args.set)
+        given["recipe"] = replace(recipe, electrodes=recipe.electrodes and checked_electrodes(recipe.electrodes))
     given = {name: value for name, value in given.items() if value is not None}
     if stored is None:
         rounds = min(_ROUNDS, given["recipe"].steps)
@@ -129,12 +136,14 @@ def _join(args: argparse.Namespace) -> int:
     invitation = read_invitation(args.invitation)
     plan = invitation.plan
     _check_release(plan)
-    site = Site(invitation.site, plan, open_study(args.data, cache=args.cache, jobs=int(args.jobs)))
+    out = args.out or Path("runs", f"federated-{invitation.site}.safetensors")
+    check_replaceable(out, CHECKPOINT)
+    site = Site(invitation.site, plan, open_study(args.data, cache=args.cache, jobs=math.ceil(args.jobs)))
     say(site.disclosure())
     if not args.yes and not _agrees():
         raise InputError("nothing was sent; answer yes, or add --yes")
     handover = Node(invitation, site, say).take_part()
-    _write(site.checkpoint(handover), args.out or Path("runs", f"federated-{site.name}.safetensors"))
+    _write(site.checkpoint(handover), out)
     return 0
 
 

@@ -47,7 +47,7 @@ about people, the more so the fewer they are: see docs/federation.md."""
 
 class Site:
     def __init__(self, name: str, plan: FederationPlan, study: Study) -> None:
-        if not Task(study.task).screens:
+        if not study.task.screens:
             raise InputError(
                 "a federation trains a screening model; give a folder of controls and people with epilepsy"
             )

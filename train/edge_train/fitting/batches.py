@@ -57,11 +57,13 @@ class Sampler:
     def _pool_chances(self) -> Floats:
         sizes = np.array([len(rows) for _, _, rows in self._pools], float)
         examples = [(item.example, label) for item, label, _ in self._pools]
-        strata = [(e.kind, e.source, e.perturbation == FIDGETING, label) for e, label in examples]
-        people = [(e.person, *stratum) for (e, _), stratum in zip(examples, strata, strict=True)]
+        strata = [
+            (example.kind, example.source, example.perturbation == FIDGETING, label) for example, label in examples
+        ]
+        people = [(example.person, *stratum) for (example, _), stratum in zip(examples, strata, strict=True)]
         # Screening is judged by person and seizures by event, so a long one counts by its square root.
         chances = sizes / np.sqrt(_totals(people, sizes)) if "-" not in self._spec.nodes[0] else sizes
-        chances = np.where([bool(e.seizures and label) for e, label in examples], np.sqrt(chances), chances)
+        chances = np.where([bool(example.seizures and label) for example, label in examples], np.sqrt(chances), chances)
         weights = np.array([example.weight for example, _ in examples])
         if self._recipe.weighted_loss:
             chances *= weights

@@ -85,8 +85,9 @@ def at_threshold(decision: Decision, threshold: float) -> Decision:
 
 def _events(spec: ModelSpec, predictions: Sequence[Prediction]) -> Decision:
     """The lowest threshold that is quiet enough on ordinary EEG; without any, on the patients' other signal."""
-    rest = [p for p in predictions if p.item.example.kind == REST]
-    if not rest and sum((p.item.labels == 0).sum() for p in predictions) * spec.signal.step_seconds >= _ENOUGH_SECONDS:
+    rest = [prediction for prediction in predictions if prediction.item.example.kind == REST]
+    quiet_epochs = sum((prediction.item.labels == 0).sum() for prediction in predictions)
+    if not rest and quiet_epochs * spec.signal.step_seconds >= _ENOUGH_SECONDS:
         rest = list(predictions)
     if not rest:
         return _by_epochs(spec, predictions)
@@ -100,6 +101,6 @@ def _events(spec: ModelSpec, predictions: Sequence[Prediction]) -> Decision:
 
 
 def _by_epochs(spec: ModelSpec, predictions: Sequence[Prediction]) -> Decision:
-    background = [p.probabilities[p.item.labels == 0, 1] for p in predictions]
+    background = [prediction.probabilities[prediction.item.labels == 0, 1] for prediction in predictions]
     lowest = np.nanquantile(np.concatenate([[0.0], *background]), _CLINICAL_SPECIFICITY)
     return at_threshold(spec.decision, float(np.clip(lowest, 0.3, 0.98)))

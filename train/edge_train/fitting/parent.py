@@ -21,7 +21,7 @@ from edge_train.networks.onnx_weights import recover_checkpoint
 from edge_train.networks.recipe import Recipe
 
 # Any other setting would change the network or what it reads, or belongs to training from nothing.
-_TUNABLE = {"steps", "batch", "bag", "learning_rate", "anneal", "gain", "node_gain", "tilt", "noise", "drop_nodes"}
+_TUNABLE = {"steps", "batch", "bag", "learning_rate", "anneal", "gain", "node_gain", "noise", "drop_nodes"}
 _TUNABLE |= {"day_shift", "mirror", "restless", "steadiness", "doubt"}
 log = logging.getLogger(__name__)
 

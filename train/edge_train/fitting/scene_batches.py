@@ -26,7 +26,8 @@ from edge_train.networks.recipe import Recipe
 _USES = 6  # of each epoch, on average. To draw one takes longer than to learn from it
 _KEPT_EPOCHS = 1536  # of each class
 _SEIZURE_SHARE = 0.4
-_HARD_SHARE, _HARD_PLACES = 0.25, 200  # of the scenes without a seizure: ordinary EEG that was lately taken for one
+_HARD_SHARE = 0.25  # of the scenes without a seizure: ordinary EEG that was lately taken for one
+_HARD_PLACES = 200
 _HARD_LOSS = 0.4
 
 

@@ -37,10 +37,8 @@ _MAX_STRETCH = 1.25  # of time
 _PATIENT_SHARE = 0.35  # of those without a seizure
 _MIXED_SHARE = 0.5  # of a patient's: ordinary EEG is added
 _DOUBLED_SHARE = 0.3  # of ordinary EEG: another's is added, slowed and larger, as a child's is
-_ARRIVING_SHARE = (
-    0.1,
-    0.3,
-)  # of those mixed, without and with a seizure: the patient's signal is not in the earlier epochs
+# Of those mixed, without and with a seizure: the patient's signal is not in the earlier epochs.
+_ARRIVING_SHARE = (0.1, 0.3)
 _ONSET_SHARE = 0.3  # it begins among the judged epochs
 _ONGOING_SHARE = 0.4  # the earlier epochs are of the same seizure, where there are two of them; less with more
 _SETTLING_SHARE = 0.08  # the earlier epochs hold large movements

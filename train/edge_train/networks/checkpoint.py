@@ -38,6 +38,7 @@ def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
         "spec": json.dumps(asdict(checkpoint.spec)),
     }
     tensors = {name: tensor.contiguous() for name, tensor in checkpoint.network.state_dict().items()}
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as part:
         part.write_bytes(save(tensors, metadata))

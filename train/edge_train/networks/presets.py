@@ -143,7 +143,8 @@ _SEIZURE_QUALITY = QualityRules(
     contact_test=True,
 )
 _BRIDGE_SECONDS = 0.125  # docs/faults.md gives the measurement
-_LONG_BRIDGE_SECONDS, _MAX_BRIDGED_SHARE = 0.5, 0.25  # for a model that has learned from such gaps
+_LONG_BRIDGE_SECONDS = 0.5  # for a model that has learned from such gaps
+_MAX_BRIDGED_SHARE = 0.25
 _AVERAGE_QUALITY = QualityRules(
     ignore_swings=True, max_common_ratio=8.0, head_test=True, contact_test=True, contact_epochs=5
 )
@@ -158,7 +159,7 @@ def choose_recipe(name: str | type[Network], task: str, settings: Sequence[str] 
         recipe = PRESETS[name]
     elif is_class or name in installed_networks():
         plain = Recipe(name) if Task(task).judges_person else replace(_SNAPSHOTS, network=name)
-        recipe = replace(plain, **network_class(name).preset)
+        recipe = from_plain(Recipe, asdict(plain) | network_class(name).preset)
     else:
         raise InputError(f"there is no model '{name}'; choose from {', '.join([*PRESETS, *installed_networks()])}")
     if name in ("logistic", "forest") and not Task(task).judges_person:
@@ -166,7 +167,12 @@ def choose_recipe(name: str | type[Network], task: str, settings: Sequence[str] 
         recipe = replace(recipe, bag=1, steps=200, weight_decay=0.01, gain=0.2, subsets=True)
     if Task(task).own_classes:  # which may differ in their side
         recipe = replace(recipe, mirror=False)
-    return with_settings(recipe, settings)
+    recipe = with_settings(recipe, settings)
+    if network_class(recipe.network).additive and not Task(task).judges_person:
+        raise InputError(
+            f"{name} tells two groups of people apart; for the {task} task, choose {DEFAULT_PRESETS[task]}"
+        )
+    return recipe
 
 
 def with_settings(recipe: Recipe, settings: Sequence[str]) -> Recipe:
