@@ -43,7 +43,8 @@ stored() { find /var/lib/edge-eeg -name '*.edf' -exec sha256sum {} + | grep "^$(
 facts() { # of the exam with this code
     edge-eeg exams --json | grep "\"$1\"" | tail -1 | "$python" -I -c 'import json, sys
 exam = json.load(sys.stdin)
-print(exam["id"], exam["started"], exam["seconds"], exam["state"], [result["summary"]["events"] for result in exam["results"]])'
+events = [result["summary"]["events"] for result in exam["results"]]
+print(exam["id"], exam["started"], exam["seconds"], exam["state"], json.dumps(events, sort_keys=True))'
 }
 plug() {
     echo "HAND: drive_add 0 if=none,id=$1$2,format=raw,file=@$1"
