@@ -71,6 +71,19 @@ def _interference(path: Path, seed: int, model: str) -> dict[str, Counter[str]]:
     return counts
 
 
+def _tone(path: Path, seed: int, model: str) -> tuple[str, str]:
+    """A rhythm as pure and steady as a machine's, on one temple or both: where it is, and the verdict."""
+    signal, names, places = _opened(path)
+    random = np.random.default_rng(seed)
+    where = ("one temple", "both temples")[seed % 2]
+    if where == "both temples":
+        places[:, 0] = np.abs(places[:, 0])
+    field = np.exp(-((places - position("F8-T8")) ** 2).sum(axis=1, keepdims=True) / 0.25)
+    time = np.arange(signal.shape[1]) / 128
+    tone = between(random, 40, 80) * np.sin(2 * np.pi * between(random, 4, 10) * time) * ((time >= 70) & (time < 120))
+    return where, classify_array(signal + field * tone, rate=128, channels=names, model=model).verdict
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="holds guinea-bissau and other-labs")
@@ -84,6 +97,8 @@ def main() -> None:
     runs = Parallel(args.jobs)(delayed(_runs)(path, seed, args.model) for seed, path in enumerate(paths))
     for seconds in sorted(runs[0]):
         print(f"Runs of {seconds} s: {sum(run[seconds] for run in runs)} of {len(runs)} are an event or a burst")
+    tones = Parallel(args.jobs)(delayed(_tone)(path, seed, args.model) for seed, path in enumerate(paths))
+    print(f"Pure tones: {dict(sorted(Counter(tones).items()))}")
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     for counts in Parallel(args.jobs)(
         delayed(_interference)(path, seed, args.model) for seed, path in enumerate(paths[::2])

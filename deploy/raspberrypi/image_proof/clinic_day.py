@@ -126,7 +126,7 @@ class ClinicDay:
         self.pi.wait_for(f"(($(stat -c %Y /var/lib/systemd/timesync/clock) >= {later.timestamp():.0f}))")
         self._install("model")
         self.pi.wait_for("test -e /run/edge-eeg-helper/trial")
-        self.pi.pull_the_plug()
+        self._cut_power()
         self.pi.damage_root()
         wifi = {"wifi name": f"« {radios.ROUTER_NAME} »", "wifi password": radios.ROUTER_PASSWORD}
         self._edit_card({"country": "Guiné-Bissau", **wifi})
@@ -180,7 +180,7 @@ class ClinicDay:
         """Loses power with the records spoilt, and goes back. With no router, it makes its own network."""
         self._install("failing")
         self.pi.wait_for(f"test -e {RECORDS}/{MIGRATED}")
-        self.pi.pull_the_plug()
+        self._cut_power()
         self.pi.switch_on()
         sheet = self._sheet("fallback-sheet")
         assert radios.ROUTER_NAME in sheet["problems"]
@@ -202,6 +202,11 @@ class ClinicDay:
         self._picture("failed")
         (self.folder / "journal.log").write_text(self.pi.run("journalctl -b --no-pager"))
 
+    def _cut_power(self) -> None:
+        """The page is closed too, or it would reload itself at any moment once the device is back."""
+        self.pi.pull_the_plug()
+        self.page.goto("about:blank")
+
     def _edit_card(self, values: dict[str, str]) -> None:
         lines = decoded(self.pi.boot_partition.read("edge-eeg.txt")).splitlines()
         for number, line in enumerate(lines):
@@ -213,7 +218,6 @@ class ClinicDay:
         """Read from outside, as by an owner who has taken the card out."""
         self.pi.wait_for("systemctl is-active --quiet edge-eeg && ! findmnt -t vfat /boot/firmware >/dev/null")
         text = self.pi.boot_partition.read("edge-eeg-access.html").decode()
-        self.page.goto("about:blank")
         self.page.set_content(text)
         self._picture(name)
         found = {key: html.unescape(value) for key, value in re.findall(r'<code id="(\w+)">(.*?)<', text)}
