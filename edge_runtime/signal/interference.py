@@ -34,6 +34,7 @@ _STEADY_SECONDS = 12.0  # between the starts of a line's first window and of the
 _SEIZURE_SECONDS = 60.0  # the same, under what may be a seizure, which can keep strict time for a while
 _SEIZURE_HZ = (1.2, 6.5)
 _HEAD_SMOOTHNESS = 0.7  # see `Fields.smoothness`
+_RHYTHM_SMOOTHNESS = 0.8  # to be a suspect; 3 in 100 random couplings reach it, and 11 reach the limit above
 _MAX_EVOLUTION = 0.12  # of log amplitude over the judged windows; a line with a head's field that changes more evolves
 _SEIZURE_MICROVOLTS, _SPIKE_WAVE_MICROVOLTS = 60.0, 20.0
 _ALPHA_HZ, _ALPHA_SHARE = (5.5, 13.5), 0.8  # a posterior rhythm is left alone, however steady
@@ -176,7 +177,7 @@ class InterferenceFilter:
     def _is_rhythm(self, line: _Line) -> bool:
         """Only its steadiness tells it from a seizure."""
         large = line.microvolts >= _SPIKE_WAVE_MICROVOLTS
-        return large and self._fields.smoothness(line.topography) >= _HEAD_SMOOTHNESS
+        return large and self._fields.smoothness(line.topography) >= _RHYTHM_SMOOTHNESS
 
     def _is_new_interference(self, line: _Line, start: float) -> bool:
         if not self._at_once or line.last != start or line.ripples[-1] > _MAX_RIPPLE:
