@@ -35,16 +35,16 @@ record() { # a code. It sets `exam` to the number
     within 600 logged "Exam $exam ended"
     page /api/exam/close '{}' &>/dev/null || true # an earlier release has finished the visit already
     within 300 sealed
-    facts "$1" | tee facts
-    grep -q 'completed .*confidence' facts
+    facts "$exam" | tee facts
+    grep -q "$1 .*completed .*confidence" facts
 }
 sealed() { [[ -z $(find /var/lib/edge-eeg -name '*.journal') ]]; }
 stored() { find /var/lib/edge-eeg -name '*.edf' -exec sha256sum {} + | grep "^$(<old-signal)" >/dev/null; }
-facts() { # of the exam with this code
-    edge-eeg exams --json | grep "\"$1\"" | tail -1 | "$python" -I -c 'import json, sys
-exam = json.load(sys.stdin)
+facts() { # of the exam with this number
+    edge-eeg exams --json | "$python" -I -c 'import json, sys
+(exam,) = (exam for exam in map(json.loads, sys.stdin) if exam["id"] == int(sys.argv[1]))
 events = [result["summary"]["events"] for result in exam["results"]]
-print(exam["id"], exam["started"], exam["seconds"], exam["state"], json.dumps(events, sort_keys=True))'
+print(*(exam[key] for key in ("id", "subject", "started", "seconds", "state")), json.dumps(events, sort_keys=True))' "$1"
 }
 plug() {
     echo "HAND: drive_add 0 if=none,id=$1$2,format=raw,file=@$1"
@@ -100,7 +100,7 @@ else
     journalctl --no-pager | grep "the last words before the cut"
     echo "PROOF: after a power cut the service started, and the log is kept"
     read -r old _ <before
-    [[ $(facts OLD-1) == "$(<before)" ]]
+    [[ $(facts "$old") == "$(<before)" ]]
     stored
     shows "/exams/$old/report.html" OLD-1
     edge-eeg exams restore old-backup --data-dir laptop
