@@ -8,7 +8,7 @@ set -euo pipefail
 released=${1:?give the commit to upgrade from}
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
-trap 'jobs -p | xargs -r kill 2>/dev/null; rm -rf "$work"' EXIT
+trap 'jobs -p | xargs -r kill 2>/dev/null || true; rm -rf "$work"' EXIT
 root=$work/root
 
 echo "== Unpacking Debian's arm64 packages"
