@@ -39,6 +39,7 @@ def test_pylsl_in_and_edges_out(rig, seizure):
     assert (printed.count("Possible seizure"), printed.splitlines()[-1]) == (1, "Verdict: seizure")
 
 
+@pytest.mark.long
 def test_mne_lsls_player_in_and_its_marks_are_no_second_eeg_for_the_service(rig, tmp_path):
     pytest.importorskip("mne_lsl")
     mne = pytest.importorskip("mne")

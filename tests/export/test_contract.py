@@ -33,7 +33,10 @@ def test_no_network_is_left_without_a_preset():
     assert {recipe.network for recipe in PRESETS.values()} == set(NETWORKS)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize(
+    "preset",
+    [name if name in ("gatv2", "evobrain") else pytest.param(name, marks=pytest.mark.long) for name in PRESETS],
+)
 def test_every_preset_learns_exports_and_classifies(tmp_path, cohort, preset):
     more = {
         "lstm": ["node_features=log_bands"],

@@ -171,6 +171,7 @@ def network_that(gives):
     return Mine
 
 
+@pytest.mark.long
 def test_a_network_from_a_cell_trains_and_exports_and_an_edit_is_trained_anew(cohort, tmp_path):
     study, settings = open_study(cohort, jobs=2), ["steps=30"]
     recipe = choose_recipe(network_that(lambda hidden, edges: (hidden, edges.mean(-1))), study.task, settings)

@@ -51,6 +51,7 @@ def connects(service, count):
     return time.monotonic() - began < RECOVERY_SECONDS
 
 
+@pytest.mark.long
 def test_a_late_address_a_new_address_and_a_lost_interface(rig, hosts):
     laptop, pi = hosts
     pi.ip("address add 10.78.0.2/24 dev cable")

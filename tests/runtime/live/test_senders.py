@@ -52,6 +52,7 @@ def test_live_results_equal_classify(rig, sender):
     assert len(service.of(state="event")) == 1
 
 
+@pytest.mark.long
 def test_a_real_file_replayed_with_its_gaps_and_contact_quality_equals_classify(rig, data):
     path = data / "guinea-bissau/EEGs_Guinea-Bissau/signal-88.csv.gz"
     rig.replay(path, 30)  # slowly enough to keep up with: what is unread when an outlet closes is lost
@@ -113,6 +114,7 @@ def test_several_streams_are_listed_until_one_is_named(rig):
     )
 
 
+@pytest.mark.long
 def test_restarts_continue_the_exam_unless_the_rate_changes(rig):
     service = rig.stream("--model", "screening")
     service.wait_for(state="waiting")

@@ -280,7 +280,7 @@ class Programme(RuleBasedStateMachine):
             shutil.rmtree(self.folder)
 
 
-TestProgramme = Programme.TestCase
+TestProgramme = pytest.mark.long(Programme.TestCase)
 TestProgramme.settings = settings(
     settings.get_profile("seeded"),
     max_examples=int(os.environ.get("EDGE_EEG_DAYS", 40)),

@@ -70,6 +70,7 @@ def test_doctor_names_a_damaged_record_and_a_listing_repairs_it(rig):
     assert [exam["subject"] for exam in rig.stored()] == ["A"]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("version", [1, 2, 3, "4-records"])
 def test_a_kill_at_any_write_of_a_conversion_loses_nothing(tmp_path, version):

@@ -154,6 +154,7 @@ def test_the_two_copies_of_a_record_mend_each_other(card, exams, how):
         assert exams("--json").out == before
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("work", ["delete", "correct", "give away", "restore", "undelete", "repair", "migrate"])
 def test_a_kill_at_any_write_is_finished_or_undone(card, tmp_path, work):

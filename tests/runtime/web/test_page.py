@@ -52,7 +52,7 @@ def within_reach(page, selector):
     return page.locator(selector).evaluate(code) and page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-@pytest.mark.parametrize(("width", "language"), [(360, "pt"), (1280, "en")])
+@pytest.mark.parametrize(("width", "language"), [(360, "pt"), pytest.param(1280, "en", marks=pytest.mark.long)])
 def test_a_whole_exam(rig, browser, width, language):
     text = words(language)
     service = rig.stream(page=True, config="[exam]\nauto_start = false")
@@ -174,6 +174,7 @@ def test_a_burst_and_a_machine_show_with_no_tone(rig, browser):
     assert (page.evaluate("tones"), page.errors) == ([], [])
 
 
+@pytest.mark.long
 def test_past_exams_the_clock_the_headset_and_shutting_down(rig, browser):
     clinic, text = Clinic(rig.data), words("en")
     clinic.play(epoc(5, 7))
