@@ -48,7 +48,7 @@ class Service(Receiver):
         self._folder = working_folder(config)
         super().__init__(lsl, config, models, emit, network)
         self._problems = [problem.coded for problem in problems]
-        self.on_trial = is_on_trial()  # while it is, nothing is recorded or changed, so that going back loses nothing
+        self._started_on_trial = is_on_trial()
         self.settings = PageSettings(config, self.storage.store)
         self.jobs = BackgroundJobs(self.storage.store, models, self.is_in_use)
         self._health = Health(None if self._is_holding else self._folder)
@@ -61,6 +61,11 @@ class Service(Receiver):
     def problems(self) -> list[Coded]:
         return [*card_setup().get("problems", ()), *self._problems]
 
+    @property
+    def on_trial(self) -> bool:
+        """While it is, nothing is recorded or changed, so that going back loses nothing."""
+        return self._started_on_trial and is_on_trial()
+
     def run(self, seconds: float | None = None) -> None:
         with self.storage.guard():
             control.open_inbox(self._folder)
@@ -68,7 +73,8 @@ class Service(Receiver):
         own = self.session.recorder.own
         self.storage.recover(partial(announce_end, emit=self._emit), still_open=own.record.id if own else 0)
         try:
-            self._wait_for_trial()
+            if self._started_on_trial:
+                self._wait_for_trial()
             super().run(seconds)
         finally:
             self.storage.close()
@@ -94,16 +100,15 @@ class Service(Receiver):
         return self.storage
 
     def _wait_for_trial(self) -> None:
-        if self.on_trial:
-            self._notifier.send("READY=1")
-        while self.on_trial and not self.stopping.is_set():
+        self._notifier.send("READY=1")
+        while not self.stopping.is_set():
             time.sleep(_TRIAL_POLL_SECONDS)
             self._notifier.feed_watchdog()
             is_over = not trial_link().exists()  # first, since the link outlasts the decision
-            if not is_on_trial():
+            if not self.on_trial:
                 snapshot.discard(self._folder)
-                self.on_trial = False
-            elif is_over:  # the helper has died, and the next start goes back
+                return
+            if is_over:  # the helper has died, and the next start goes back
                 self.stopping.set()
 
     def _housekeeping(self, now: float) -> None:

@@ -119,8 +119,9 @@ def test_a_release_that_spoils_the_records_and_dies_is_undone_and_one_that_works
     device.release("9", f"touch {device.root}/started", during_trial=accepts_no_change)
     assert (last_update()["outcome"], trial_link().exists(), device.ask("/api/exams")) == ("installed", False, before)
     assert list(current_slot().parent.glob("environment-*")) == [current_slot()]
+    device.ask("/api/settings", b'{"overbreathing": true}')  # at once, though the snapshot may still be there
     eventually(lambda: not list(device.rig.data.glob("before-update*")))
-    device.ask("/api/settings", b'{"overbreathing": true}')
+    assert json.loads(device.ask("/api/settings"))["overbreathing"] is True
 
 
 def test_a_language_is_added_and_nothing_else_reaches_root(device):
