@@ -243,8 +243,12 @@ class Edit:
         """All that was kept in memory while these records were locked. It was recorded here, so it is numbered so."""
         index = held.index
         self.change_clinic(index.clinics.choices)
-        for visit in index.details:
-            self.merge(held.document(VISIT, visit).changed({"clinic": self.clinics.here}))
+        last_diagnosis = self._index.last_diagnosis()
+        for visit, details in index.details.items():
+            document = held.document(VISIT, visit).changed({"clinic": self.clinics.here})
+            if details.diagnosed and visit not in self._index.details:  # it was entered after all that are here
+                document = document.changed({"diagnosed": last_diagnosis + details.diagnosed})
+            self.merge(document)
         for uid in sorted(index.recordings, key=index.number_of):
             if uid not in self._index.recordings:
                 number = self.take_number(0)

@@ -296,6 +296,15 @@ def test_an_unseen_alarm_outlasts_a_lock_and_so_does_its_visit_unless_another_ha
     assert card.device["open visit"] == ("" if code else "earlier")
 
 
+def test_a_diagnosis_entered_while_locked_is_the_latest(card, tmp_path):
+    correct(card, 3, diagnosis="not-epilepsy")
+    correct(card, 1, diagnosis="not-epilepsy")
+    add_visit(held := started(tmp_path / "held"), "A")
+    correct(held, 1, diagnosis="epilepsy")
+    start_up(card, held.folder)
+    assert [(exam.visit.subject, exam.label) for exam in labelled_exams(card)] == [("A", 1), ("B", 0), ("A", 1)]
+
+
 def test_the_check_counts_a_persons_visits_that_carry_no_diagnosis(card):
     add_visit(card, "a")
     add_visit(card, "B")
