@@ -19,7 +19,7 @@ from edge_train.evaluation.study import Study
 from edge_train.fitting import tuning
 from edge_train.fitting.parent import load_parent
 from edge_train.networks.tracing import probe_inputs
-from makers import read, resting, write_epoc, write_manifest
+from makers import read, resting, with_rhythm, write_epoc, write_manifest
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 QUICK = ["--set", "steps=20", "--jobs", 1]
@@ -87,35 +87,64 @@ def test_a_parents_recording_is_known_under_another_name_format_and_gain(data, s
     assert study.unseen_by_parent(study.tuning_recipe()).examples == strangers
 
 
-@pytest.fixture(scope="module")
-def ordinary(tmp_path_factory, detector):
-    folder = tmp_path_factory.mktemp("ordinary")
-    for person in range(6):
-        write_epoc(folder / f"{person}.edf", resting(50, person))
-    write_manifest(folder, "file,person", [(f"{person}.edf", f"p{person}") for person in range(6)])
+def ordinary_study(folder, detector, signals):
+    for person, microvolts in enumerate(signals):
+        write_epoc(folder / f"{person}.edf", microvolts)
+    write_manifest(folder, "file,person", [(f"{person}.edf", f"p{person}") for person in range(len(signals))])
     study = edge_train.open_study(folder, "seizure", jobs=1)
     return replace(study, examples=[replace(example, kind="rest") for example in study.examples], parent=detector)
 
 
+@pytest.fixture(scope="module")
+def ordinary(tmp_path_factory, detector):
+    return ordinary_study(tmp_path_factory.mktemp("ordinary"), detector, [resting(50, person) for person in range(6)])
+
+
 @pytest.mark.long
-def test_a_detector_is_tuned_on_ordinary_eeg_alone_and_still_rings(ordinary, ward, tmp_path):
+def test_a_detector_with_no_false_alarm_to_stop_stays_as_it_is(ordinary, tmp_path):
     recipe = ordinary.tuning_recipe(["steps=30", "batch=8"])
     evaluation = edge_train.evaluate(ordinary, "tuned", [recipe], folds=3)
     assert ("Tuning did not help" in str(evaluation), "No real seizure was tested" in str(evaluation)) == (True, True)
     export_model(edge_train.train(ordinary, "tuned", recipe, evaluation=evaluation), tmp_path / "tuned.onnx")
-    assert load_model(tmp_path / "tuned.onnx").spec.card["parent"]["share_of_change"] > 0
-    assert classify(ward / "0.edf", model=tmp_path / "tuned.onnx").summary["verdict"] == "seizure"
+    assert load_model(tmp_path / "tuned.onnx").spec.card["parent"]["share_of_change"] == 0
 
 
-def test_a_detector_that_learned_never_to_ring_is_not_kept(ordinary, monkeypatch):
+@pytest.mark.long
+def test_a_detector_is_tuned_with_marked_seizures_and_still_rings(ordinary, ward, tmp_path):
+    patients = [replace(example, person=f"w{example.person}") for example in edge_train.open_study(ward).examples]
+    study = replace(ordinary, examples=ordinary.examples + patients)
+    export_model(edge_train.train(study, "tuned", study.tuning_recipe(["steps=30", "batch=8"])), tmp_path / "t.onnx")
+    assert load_model(tmp_path / "t.onnx").spec.card["parent"]["share_of_change"] > 0
+    assert classify(ward / "0.edf", model=tmp_path / "t.onnx").summary["verdict"] == "seizure"
+
+
+@pytest.fixture(scope="module")
+def alarming(tmp_path_factory, detector):
+    """With a faint theta rhythm, at which the parent rings in one person."""
+    signals = [with_rhythm(resting(50, person), 6, 30, 25, seed=person) for person in range(6)]
+    return ordinary_study(tmp_path_factory.mktemp("alarming"), detector, signals)
+
+
+def test_a_detector_that_learned_never_to_ring_is_not_kept(alarming, monkeypatch):
     def silenced(network, *_):
         network.head.last.bias.data[0] += 1e4
         return network
 
     monkeypatch.setattr(tuning, "descend", silenced)
-    recipe, parent = ordinary.tuning_recipe(), ordinary.parent.checkpoint.network.state_dict()
-    tuned = tuning.tune(ordinary.parent, ordinary.training_items(recipe), recipe, 0)
+    recipe, parent = alarming.tuning_recipe(), alarming.parent.checkpoint.network.state_dict()
+    tuned = tuning.tune(alarming.parent, alarming.training_items(recipe), recipe, 0)
     assert all(torch.equal(tensor, parent[name]) for name, tensor in tuned.network.state_dict().items())
+
+
+def test_a_detector_changes_no_more_than_its_false_alarms_need(alarming, monkeypatch):
+    def duller(network, *_):
+        network.head.last.bias.data[0] += 4
+        return network
+
+    monkeypatch.setattr(tuning, "descend", duller)
+    recipe = alarming.tuning_recipe()
+    tuned = tuning.tune(alarming.parent, alarming.training_items(recipe), recipe, 0)
+    assert 0 < tuned.spec.card["share_of_change"] < 0.1  # 0.115 would still find the synthetic seizures
 
 
 def test_what_cannot_be_tuned_is_refused_and_a_name_alone_says_what_it_does(cli, cohort, screening, tmp_path):

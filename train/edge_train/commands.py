@@ -126,7 +126,7 @@ def train(parser: argparse.ArgumentParser) -> Command:
         save_checkpoint(checkpoint, path)
         if study.parent and not checkpoint.spec.card["parent"]["share_of_change"]:
             log.warning(
-                "Every change made the model miss seizures that its parent finds, so its weights are the parent's."
+                "The weights are the parent's: every change missed seizures that it finds, or stopped no false alarm."
             )
         print(f"Wrote {path}. Next: edge-eeg export {shlex.quote(str(path))}")
         return 0

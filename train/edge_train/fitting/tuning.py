@@ -4,7 +4,7 @@ Each member trains on from the parent's weights, and then only a share of its ch
 The share grows with the number of people. Scalers and the signal path stay the parent's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 
@@ -18,6 +18,7 @@ from edge_train.datasets.folds import held_out_units
 from edge_train.features.corpus import Item
 from edge_train.fitting.calibration import choose_decision
 from edge_train.fitting.description import control_profiles, described, feature_sums
+from edge_train.fitting.event_scoring import outcome
 from edge_train.fitting.fit import as_checkpoint, descend, new_sampler
 from edge_train.fitting.parent import Parent
 from edge_train.fitting.predict import Prediction, predict
@@ -76,14 +77,30 @@ def tune(parent: Parent, items: Sequence[Item], recipe: Recipe, seed: int, progr
         real = [item for item in items if not item.example.perturbation]
         spec = _screening_spec(spec, items, choose_decision(spec, held_out_scores(share, real)), share)
     else:
-        with_seizures = [item for item in items if (item.labels == 1).any()]
-        before = seizure_epochs_found(held_out_scores(0.0, with_seizures))
-        shares = (share / 2**halvings for halvings in range(_HALVINGS + 1))
-        share = next((tried for tried in shares if _still_finds(before, held_out_scores(tried, with_seizures))), 0.0)
+        share = _detector_share(share, items, held_out_scores)
     if len(starts) == 1:
         ends = [trained(starts[0], set(), 0)]
     members = [_between(start, end, share) for start, end in zip(starts, ends, strict=True)]
     return as_checkpoint(members, recipe, replace(spec, card={"share_of_change": round(share, 3)}))
+
+
+def _detector_share(
+    most: float, items: Sequence[Item], held_out_scores: Callable[[float, Sequence[Item]], list[Prediction]]
+) -> float:
+    """The largest that loses no seizures. But synthetic ones cannot show that real ones are lost, so where no seizure
+    is real, it is the smallest that stops as many false alarms as any."""
+    with_seizures = [item for item in items if (item.labels == 1).any()]
+    before = seizure_epochs_found(held_out_scores(0.0, with_seizures))
+    shares = (most / 2**halvings for halvings in range(_HALVINGS + 1))
+    harmless = (share for share in shares if _still_finds(before, held_out_scores(share, with_seizures)))
+    if any(not item.example.perturbation for item in with_seizures):
+        return next(harmless, 0.0)
+    ordinary = [item for item in items if not item.example.perturbation]
+
+    def false_alarms(share: float) -> int:
+        return sum(outcome(prediction).false_alarms for prediction in held_out_scores(share, ordinary))
+
+    return min(sorted([0.0, *harmless]), key=false_alarms)
 
 
 def seizure_epochs_found(predictions: Sequence[Prediction]) -> dict[bool, int]:
