@@ -178,7 +178,8 @@ def _detection_lines(figures: Figures) -> list[str]:
     if left_out := figures.get("left_out"):
         for site, site_figures in left_out["by_source"].items():
             lines += [f"  Trained without {site}, tested on it:", *_event_lines({"events": site_figures})]
-        lines.append(f"  Sources left out: {_caught_within(left_out['curve'])}")
+        if left_out["curve"][0]["caught"] is not None:  # only some sources have seizures
+            lines.append(f"  Sources left out: {_caught_within(left_out['curve'])}")
     lines += [
         f"  With synthetic {stress}: {counts['ring']} of {counts['seizures']} seizures that ring in clean signal still "
         f"do, and {counts['cleared']} are cleared"

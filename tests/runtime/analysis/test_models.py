@@ -61,3 +61,8 @@ def test_a_model_that_is_not_understood_is_refused(tmp_path, cli, content, messa
     run = cli("classify", write_epoc(tmp_path / "a.edf", epoc(10)), "--model", tmp_path / "m.onnx")
     assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1)
     assert message in run.err
+
+
+def test_sources_with_no_seizure_are_not_said_to_have_had_none_caught(cli):
+    text = cli("models", "seizure").out
+    assert ("Trained without children" in text, "caught 0%" in text) == (True, False)
