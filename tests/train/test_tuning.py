@@ -101,12 +101,13 @@ def ordinary(tmp_path_factory, detector):
 
 
 @pytest.mark.long
-def test_a_detector_with_no_false_alarm_to_stop_stays_as_it_is(ordinary, tmp_path):
+def test_a_detector_with_no_false_alarm_to_stop_stays_as_it_is(ordinary, ward, tmp_path):
     recipe = ordinary.tuning_recipe(["steps=30", "batch=8"])
     evaluation = edge_train.evaluate(ordinary, "tuned", [recipe], folds=3)
     assert ("Tuning did not help" in str(evaluation), "No real seizure was tested" in str(evaluation)) == (True, True)
     export_model(edge_train.train(ordinary, "tuned", recipe, evaluation=evaluation), tmp_path / "tuned.onnx")
     assert load_model(tmp_path / "tuned.onnx").spec.card["parent"]["share_of_change"] == 0
+    assert classify(ward / "0.edf", model=tmp_path / "tuned.onnx").summary["verdict"] == "seizure"
 
 
 @pytest.mark.long
@@ -136,7 +137,7 @@ def test_a_detector_that_learned_never_to_ring_is_not_kept(alarming, monkeypatch
     assert all(torch.equal(tensor, parent[name]) for name, tensor in tuned.network.state_dict().items())
 
 
-def test_a_detector_changes_no_more_than_its_false_alarms_need(alarming, monkeypatch):
+def test_a_detector_changes_no_more_than_its_false_alarms_need_and_still_rings(alarming, ward, monkeypatch, tmp_path):
     def duller(network, *_):
         network.head.last.bias.data[0] += 4
         return network
@@ -145,6 +146,8 @@ def test_a_detector_changes_no_more_than_its_false_alarms_need(alarming, monkeyp
     recipe = alarming.tuning_recipe()
     tuned = tuning.tune(alarming.parent, alarming.training_items(recipe), recipe, 0)
     assert 0 < tuned.spec.card["share_of_change"] < 0.1  # 0.115 would still find the synthetic seizures
+    export_model(tuned, tmp_path / "tuned.onnx")
+    assert classify(ward / "0.edf", model=tmp_path / "tuned.onnx").summary["verdict"] == "seizure"
 
 
 def test_what_cannot_be_tuned_is_refused_and_a_name_alone_says_what_it_does(cli, cohort, screening, tmp_path):
